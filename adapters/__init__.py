@@ -1,0 +1,3 @@
+"""The outside world: engines, file formats and the run folder."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Quantum-chemistry engines behind one protocol."""
+
+__all__: list[str] = []

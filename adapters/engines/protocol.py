@@ -1,0 +1,19 @@
+"""The one protocol that every engine implements."""
+
+from typing import Protocol
+
+from adapters.molecule import Calculation, Molecule, Quantity
+
+
+class Engine(Protocol):
+    """Computes one geometry at a time. It keeps no results: the run folder does."""
+
+    #: False if Hessians have to be built from this engine's gradients.
+    analytic_hessian: bool
+
+    def compute(self, molecule: Molecule, quantity: Quantity) -> Calculation:
+        """Compute `quantity`, with the lower derivatives wherever they can be had.
+
+        Raises InputError, EngineError or WaitingForFiles.
+        """
+        ...

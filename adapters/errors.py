@@ -1,0 +1,29 @@
+"""Errors meant for the user: each is printed without a traceback and sets the exit code."""
+
+
+class QpmaError(Exception):
+    """Base of every error whose message is written for the user."""
+
+    exit_code = 1
+
+
+class InputError(QpmaError):
+    """Bad input. The message names the file, the key or line, and the cure."""
+
+    exit_code = 2
+
+
+class EngineError(QpmaError):
+    """The engine failed, and trying again would not help."""
+
+    exit_code = 3
+
+
+class TransientEngineError(EngineError):
+    """The engine failed in a way that another attempt may cure."""
+
+
+class WaitingForFiles(QpmaError):
+    """The user has to compute something. The message says what, and where to put it."""
+
+    exit_code = 5

@@ -1,0 +1,66 @@
+"""The values that engines, readers and the run folder pass around, in atomic units."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from qpma_core.units import Array
+
+Quantity: TypeAlias = Literal["energy", "gradient", "hessian"]
+
+
+@dataclass(frozen=True, eq=False)
+class Molecule:
+    """Atoms in one electronic state."""
+
+    numbers: tuple[int, ...]
+    coordinates: Array  # (atoms, 3), bohr
+    charge: int
+    multiplicity: int
+
+    def at(self, coordinates: Array) -> "Molecule":
+        """The same atoms and state at other coordinates."""
+        return replace(self, coordinates=np.array(coordinates, dtype=float).reshape(-1, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Calculation:
+    """An engine's answer, in the frame of the geometry that was asked for."""
+
+    energy: float  # hartree
+    gradient: Array | None = None  # (atoms, 3), hartree/bohr
+    hessian: Array | None = None  # (3·atoms, 3·atoms), hartree/bohr², not mass-weighted
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """What a file says of one geometry; None for whatever it leaves out."""
+
+    numbers: tuple[int, ...]
+    coordinates: Array  # (atoms, 3), bohr
+    charge: int | None = None
+    multiplicity: int | None = None
+    energy: float | None = None
+    gradient: Array | None = None
+    hessian: Array | None = None  # in the frame of `coordinates`
+    level: str | None = None  # "method/basis" as the file gives it
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedPath:
+    """A path from a file: one frame, ascending s, and s = 0 exactly at the saddle."""
+
+    numbers: tuple[int, ...]
+    masses: Array  # (atoms,), amu: those that s is weighted with
+    s: Array  # (points,), bohr·√amu
+    coordinates: Array  # (points, atoms, 3), bohr, not mass-weighted
+    energies: Array  # (points,)
+    gradients: Array | None = None  # (points, atoms, 3)
+    hessians: dict[int, Array] = field(default_factory=dict)  # by point; not mass-weighted
+    charge: int | None = None
+    multiplicity: int | None = None
+    level: str | None = None
+    tangents: Array | None = None  # (points, 3·atoms), mass-weighted; qpma's own paths have them
+    curvatures: Array | None = None  # likewise
+    warnings: tuple[str, ...] = ()

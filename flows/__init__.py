@@ -1,0 +1,3 @@
+"""Configs, flows and the command line."""
+
+__all__: list[str] = []

@@ -1,0 +1,129 @@
+"""What a finished run hands to the writers of its files."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
+
+from adapters.molecule import RecordedPath
+from qpma_core.units import Array
+
+#: A list over temperatures for each of tst, cvt, cvt_zct and cvt_sct (None without whole Hessians).
+ByMethod: TypeAlias = dict[str, list[float] | None]
+
+
+class Sourced(TypedDict):
+    value: Any
+    source: str  # such as "point group C3v" or "config"
+
+
+class SpeciesSummary(TypedDict):
+    """One conformer of a reactant, saddle or product."""
+
+    role: Literal["reactant", "saddle", "product"]
+    name: str
+    origin: str  # the file's name, or "end of the path"
+    charge: int
+    multiplicity: int
+    energy: float  # hartree
+    zero_point_energy: float  # hartree
+    wavenumbers: list[float]  # cm⁻¹, scaled, before the floor; negative if imaginary
+    symmetry_number: Sourced
+    mirror_images: Sourced
+    electronic_levels: Sourced  # [[cm⁻¹, degeneracy], ...]
+
+
+class Participant(TypedDict):
+    name: str
+    composition: dict[str, int]  # by element symbol
+    charge: int
+
+
+class HistoryRow(TypedDict):
+    s: float
+    rates: list[float]  # as in `Step`
+    change: float | None
+    matrix_change: float | None
+    estimated_error: float | None
+
+
+class PathSummary(TypedDict):
+    name: str
+    share: list[float]  # of the best rate
+    gamma_cvt: list[float]
+    s_cvt: list[float]
+    kappa_zct: list[float]
+    kappa_sct: list[float] | None
+    cag: list[float]  # exp(−β(V_a^max − V_a(s_CVT)))
+    coordinates: Literal["curvilinear", "cartesian"]  # those used
+    symmetric: bool  # one half is the mirror image of the other
+    s_range: list[float]
+    sampled_s: list[float]
+    history: list[HistoryRow]
+
+
+class Direction(TypedDict):
+    rate_unit: str
+    rates: ByMethod
+
+
+class Curve(TypedDict):
+    """The best forward rate on a fine grid between the lowest and highest temperature."""
+
+    temperatures: list[float]
+    rates: list[float]
+
+
+class IsotopologueSummary(TypedDict):
+    name: str
+    rates: ByMethod | None
+    factors: ByMethod
+    kie: ByMethod | None  # the parent's rate over this one's
+    estimated_error: float | None
+    sampled_s: list[float]
+
+
+class Result(TypedDict):
+    """`result.json`. Lists follow `temperatures`; s < 0 is the reactants' side."""
+
+    format: int
+    name: str
+    status: Literal["converged", "budget_spent"]
+    temperatures: list[float]
+    rate_unit: str | None
+    rates: ByMethod | None
+    factors: ByMethod  # without "tst"
+    best_method: str  # "cvt_sct", or "cvt_zct" without whole Hessians
+    estimated_error: float | None  # None if one Hessian is all there is
+    estimated_errors: list[float] | None
+    path_error: float | None  # relative, from the path's step and length
+    sampled_s: list[float]  # of the first path
+    cost: dict[str, int]  # hessians, gradients
+    engine_calls: dict[str, dict[str, float]]  # by stage: energies, gradients, hessians, seconds
+    warnings: list[str]
+    reverse: Direction | None
+    equilibrium_constant: list[float] | None  # per molecule and cm³ where the counts differ
+    comparison: ByMethod  # the factors "wigner" and "eckart"
+    barriers: dict[str, float | None]  # kcal/mol: electronic, adiabatic, reaction_energy
+    reactants: list[Participant] | None
+    products: list[Participant] | None
+    species: list[SpeciesSummary]
+    paths: list[PathSummary]
+    isotopologues: list[IsotopologueSummary]
+    curve: Curve | None
+    fits: NotRequired[dict[str, Any] | None]  # these three are added when the files are written
+    settings: NotRequired[dict[str, Any]]
+    versions: NotRequired[dict[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class PathOutput:
+    """The arrays behind one path, for its files and plots."""
+
+    name: str  # "" for the first path; else "conformer-2", or an isotopologue's name
+    s: Array  # (points,)
+    energies: Array  # hartree, above the reactants if there are any, else above the lower end
+    adiabatic_potential: Array  # hartree, from the same zero
+    adiabatic_uncertainty: Array  # hartree
+    eigenvalues: Array  # (points, modes), hartree/(bohr² amu), ascending
+    computed: Array  # (points,), True where a Hessian was computed
+    sampled_s: list[float]  # in the order asked
+    geometry: RecordedPath | None  # with the computed Hessians; None for a table of eigenvalues

@@ -1,0 +1,3 @@
+"""Arrays in, arrays out, in atomic units."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Stationary points, the minimum-energy path, and the modes along it."""
+
+__all__: list[str] = []

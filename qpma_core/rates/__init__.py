@@ -1,0 +1,3 @@
+"""Partition functions, the variational search, tunnelling and fits."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Which path point to compute next, and when to stop."""
+
+__all__: list[str] = []
