@@ -3,16 +3,70 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+_KEYS = {
+    "ase": ("calculator", "options", "state", "threads"),
+    "pyscf": ("options", "hessian", "threads"),
+    "files": (
+        *("program", "template", "options", "hessian"),
+        *("command", "timeout", "retries", "threads"),
+    ),
+    "recorded": (),
+}
+
+
+class StateKeywords(BaseModel):
+    """The calculator's own names for the state; "a.b" is key b of its dictionary argument a."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    charge: str | None = None
+    multiplicity: str | None = None  # takes 2S + 1
+    unpaired: str | None = None  # takes 2S
 
 
 class EngineSettings(BaseModel):
     """Which engine to use, and how."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     kind: Literal["ase", "pyscf", "files", "recorded"] = "ase"
     calculator: str | None = None
     options: dict[str, Any] = {}
+    state: Literal["auto", "atoms", "built_in"] | StateKeywords = "auto"
+    program: Literal["gaussian", "orca", "qchem", "nwchem", "xtb", "plain"] | None = None
     template: Path | None = None
     command: str | None = None
+    timeout: float = Field(default=86400.0, gt=0)  # seconds, for one run of `command`
+    retries: int = Field(default=2, ge=0, le=10)
+    hessian: Literal["analytic", "finite_difference"] = "analytic"
+    threads: int | None = Field(default=None, ge=1, le=4096)
+    #: The config's folder, set by its loader: scripts and modules beside the config are found.
+    base: Path | None = Field(default=None, exclude=True, repr=False)
+
+    @field_validator("kind", "state", "program", "hessian", mode="before")
+    @classmethod
+    def _ignore_capitals(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        word = value.strip().lower().replace("-", "_").replace(" ", "_")
+        return "qchem" if word == "q_chem" else word
+
+    @field_validator("calculator", "command")
+    @classmethod
+    def _not_blank(cls, value: str | None) -> str | None:
+        if value is not None and not value.strip():
+            raise ValueError("it is empty; fill it in or remove the line")
+        return value and value.strip()
+
+    @model_validator(mode="after")
+    def _keys_belong_to_kind(self) -> "EngineSettings":
+        for key, field in type(self).model_fields.items():
+            kinds = [f'"{kind}"' for kind, keys in _KEYS.items() if key in keys]
+            if kinds and key not in _KEYS[self.kind] and getattr(self, key) != field.default:
+                raise ValueError(
+                    f'`{key}` does not apply to kind = "{self.kind}"; '
+                    f"remove it, or set kind = {' or '.join(kinds)}"
+                )
+        return self

@@ -1,0 +1,145 @@
+"""Getting charge and multiplicity to an ASE calculator, for which ASE has no one convention."""
+
+import copy
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from adapters.engines.settings import EngineSettings, StateKeywords
+from adapters.errors import InputError
+from adapters.molecule import Molecule
+
+_USUAL = {
+    "charge": ("charge", "total_charge", "net_charge", "molecular_charge", "chrg"),
+    "multiplicity": ("multiplicity", "mult", "spin_multiplicity"),
+    "unpaired": ("unpaired", "unpaired_electrons", "nopen"),
+}
+# ASE's calculators that take the state through **kwargs and declare it nowhere.
+_UNDECLARED = {
+    "ase.calculators.dftb": StateKeywords(charge="Hamiltonian_Charge"),
+    "ase.calculators.gamess_us": StateKeywords(charge="contrl.icharg"),
+    "ase.calculators.nwchem": StateKeywords(charge="charge"),
+    "ase.calculators.orca": StateKeywords(charge="charge", multiplicity="mult"),
+    "ase.calculators.psi4": StateKeywords(charge="charge", multiplicity="multiplicity"),
+    "ase.calculators.turbomole.turbomole": StateKeywords(
+        charge="total charge", multiplicity="multiplicity"
+    ),
+}
+# What they need besides, for an open shell.
+_OPEN_SHELL: dict[str, dict[str, Any]] = {
+    "ase.calculators.cp2k": {"uks": True},
+    "ase.calculators.psi4": {"reference": "uhf"},
+    "ase.calculators.turbomole.turbomole": {"uhf": True},
+}
+
+
+def _modules(factory: Callable[..., Any]) -> list[str]:
+    return [base.__module__ for base in getattr(factory, "__mro__", ())]
+
+
+def _values(molecule: Molecule) -> dict[str, int]:
+    return {
+        "charge": int(molecule.charge),
+        "multiplicity": int(molecule.multiplicity),
+        "unpaired": int(molecule.multiplicity) - 1,
+    }
+
+
+def find_keywords(settings: EngineSettings, factory: Callable[..., Any]) -> StateKeywords:
+    """The arguments through which `factory` takes the state, as far as it has any."""
+    if isinstance(settings.state, StateKeywords):
+        return settings.state
+    if settings.state != "auto":
+        return StateKeywords()
+    try:
+        parameters = inspect.signature(factory).parameters
+    except (TypeError, ValueError):
+        return StateKeywords()
+    names = set(parameters)
+    if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        for module in _modules(factory):
+            if module in _UNDECLARED:
+                return _UNDECLARED[module]
+        names |= set(getattr(factory, "default_parameters", None) or ())
+    return StateKeywords(
+        **{part: next((n for n in usual if n in names), None) for part, usual in _USUAL.items()}
+    )
+
+
+def takes_moments(factory: Callable[..., Any]) -> bool:
+    """False for Psi4's calculator, which drops its multiplicity if the atoms have moments."""
+    return "ase.calculators.psi4" not in _modules(factory)
+
+
+def with_state(
+    options: dict[str, Any], factory: Callable[..., Any], keywords: StateKeywords, mol: Molecule
+) -> dict[str, Any]:
+    """The calculator's arguments for this molecule."""
+    arguments = copy.deepcopy(options)
+    for part, value in _values(mol).items():
+        if keyword := getattr(keywords, part):
+            *tables, last = keyword.split(".")
+            target = arguments
+            for table in tables:
+                target = target.setdefault(table, {})
+            target[last] = value
+    if mol.multiplicity > 1:
+        for module in _modules(factory):
+            arguments = _OPEN_SHELL.get(module, {}) | arguments
+    return arguments
+
+
+def _flatten(options: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def refuse_contradiction(
+    options: Mapping[str, Any], keywords: StateKeywords, molecule: Molecule, where: str
+) -> None:
+    """Raise InputError if `options` fix another state than the molecule's."""
+    for key, given in _flatten(options):
+        if isinstance(given, bool) or not isinstance(given, int | float | str):
+            continue
+        for part, value in _values(molecule).items():
+            if key != getattr(keywords, part) and key.split(".")[-1].lower() not in _USUAL[part]:
+                continue
+            try:
+                differs = float(given) != value
+            except ValueError:
+                continue
+            if differs:
+                raise InputError(
+                    f"{where}{key} = {given} contradicts the molecule's charge {molecule.charge} "
+                    f"and multiplicity {molecule.multiplicity}. Remove it, and set `charge` and "
+                    "`multiplicity` under [reaction]: each species' own are passed on."
+                )
+
+
+def still_needed(settings: EngineSettings, keywords: StateKeywords, mol: Molecule) -> set[str]:
+    """The parts of the state that must be seen to reach the calculator through the atoms.
+
+    A calculator that is told nothing computes the neutral molecule at its lowest spin.
+    """
+    if settings.state in ("atoms", "built_in"):
+        return set()
+    needed = set()
+    if mol.charge != 0 and not keywords.charge:
+        needed.add("charge")
+    if mol.multiplicity > 2 and not (keywords.multiplicity or keywords.unpaired):
+        needed.add("multiplicity")
+    return needed
+
+
+def cannot_pass(name: str, parts: set[str], molecule: Molecule) -> InputError:
+    state = " and ".join(f"{part} {getattr(molecule, part)}" for part in sorted(parts))
+    return InputError(
+        f'engine.calculator = "{name}" shows no way of being told the {state}, so it would '
+        "compute another state. Choose another calculator, or say under [engine] how it takes "
+        'the state: state = { charge = "ARGUMENT", multiplicity = "ARGUMENT" } names its '
+        'arguments, state = "atoms" says that it reads the atoms\' initial charges and moments '
+        'or atoms.info, and state = "built_in" that its surface is already that of this state.'
+    )

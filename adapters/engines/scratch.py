@@ -1,0 +1,33 @@
+"""An engine's own scratch folder."""
+
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+
+
+class Scratch:
+    """A folder that is made on first use and goes with its owner, unless it is kept."""
+
+    def __init__(self, workdir: Path) -> None:
+        self._workdir = workdir
+        self._folder: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        if self._folder is None:
+            self._workdir.mkdir(parents=True, exist_ok=True)
+            self._folder = Path(tempfile.mkdtemp(prefix="scratch-", dir=self._workdir))
+            self._remove = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        return self._folder
+
+    def keep(self) -> str:
+        """After a failure: leave the files and start afresh. Returns a sentence on where."""
+        folder, self._folder = self._folder, None
+        if folder is None:
+            return ""
+        if not any(path.is_file() for path in folder.rglob("*")):
+            self._remove()
+            return ""
+        self._remove.detach()
+        return f" Its files are kept in {folder}."

@@ -1,0 +1,60 @@
+"""The default calculator's options: tblite itself ignores those that it does not know."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from adapters.engines.options import refuse_unknown, suggestion
+from adapters.errors import InputError
+from adapters.molecule import Molecule
+
+_METHODS = {
+    spelling: f"{name}-xTB"
+    for name in ("GFN1", "GFN2", "IPEA1")
+    for spelling in (name.lower(), f"{name.lower()}-xtb")
+}
+_SOLVATION = ("alpb", "gbsa", "cosmo", "cpcm", "pcm", "gbe", "gb")
+_HEAVIEST_ELEMENT = 86
+#: Options that leave converged results as they are.
+INCIDENTAL = ("verbosity", "cache_api", "max_iterations", "charge", "multiplicity")
+
+
+def _lower(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lower(item) for item in value]
+    return value.lower() if isinstance(value, str) else value
+
+
+def complete(options: dict[str, Any]) -> dict[str, Any]:
+    """With our defaults: finite differences need accuracy 0.01, and restarts carry history."""
+    given = {key: _lower(value) for key, value in options.items()}
+    method = str(given.get("method", "gfn2")).strip()
+    if method not in _METHODS:
+        raise InputError(
+            f'engine.options.method = "{options["method"]}" is not a method of tblite. '
+            f"{suggestion(method, set(_METHODS.values()))} "
+            'For HF or DFT, set kind = "pyscf" or "files".'
+        )
+    for key in ("accuracy", "electronic_temperature"):
+        if key in given:
+            if type(given[key]) not in (int, float) or not 0 < given[key] < np.inf:
+                raise InputError(f"engine.options.{key} must be a positive number.")
+            given[key] = float(given[key])
+    defaults = {"accuracy": 0.01, "verbosity": 0, "cache_api": False}
+    return defaults | given | {"method": _METHODS[method]}
+
+
+def check(options: dict[str, Any], factory: Callable[..., Any], molecule: Molecule | None) -> None:
+    known = {*getattr(factory, "default_parameters", ()), *(f"{s}_solvation" for s in _SOLVATION)}
+    refuse_unknown(complete(options), known, "tblite")
+    if "electric_field" in options:
+        raise InputError(
+            "engine.options.electric_field makes the energy depend on the molecule's "
+            "orientation, which gas-phase rate theory does not allow; remove it."
+        )
+    if molecule is not None and max(molecule.numbers) > _HEAVIEST_ELEMENT:
+        raise InputError(
+            f"The xTB methods end at radon, and the molecule has element {max(molecule.numbers)}; "
+            "choose another engine."
+        )
