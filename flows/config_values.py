@@ -1,0 +1,141 @@
+"""The kinds of value in a config, with their short forms and limits."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    return value
+
+
+def _whole_number(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    return _not_boolean(value)
+
+
+def _per_cent(value: Any) -> Any:
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*(\d+\.?\d*)\s*%\s*", value)):
+        return float(match[1]) / 100
+    return _not_boolean(value)
+
+
+def _below_one(value: float) -> float:
+    if value >= 1:
+        raise ValueError(
+            f"is a fraction and must be below 1; for {value:g}% write {value / 100:g}"
+            if value < 100
+            else "is a fraction and must be below 1; for 5% write 0.05"
+        )
+    return value
+
+
+def _option(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def listed(value: Any) -> Any:
+    """One item may stand for a list of one."""
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _name(value: Any) -> Any:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
+    if isinstance(value, str):
+        if not value.strip():
+            raise ValueError("must not be blank")
+        if CONTROL_CHARACTER.search(value):
+            raise ValueError("must be one line of text, without control characters")
+        return value.strip()
+    return value
+
+
+def _file_name(value: Any) -> Any:
+    if isinstance(value, str):
+        if not value.strip():
+            raise ValueError("must be a file name, but it is blank")
+        if CONTROL_CHARACTER.search(value):
+            raise ValueError(
+                f"holds a control character: {value!r}. Inside double quotes a backslash starts "
+                "an escape; write forward slashes, or use 'single quotes'"
+            )
+        return value.strip()
+    return value
+
+
+def _isotope(value: Any) -> Any:
+    if isinstance(value, str) and value.strip():
+        return value.strip()
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 < value <= 1e6:
+        return float(value)
+    raise ValueError('must be an isotope such as "D" or "13C", or a positive mass in amu')
+
+
+def _level(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("must be a pair [cm⁻¹, degeneracy], as in [[0, 2], [139, 2]]")
+    return value
+
+
+def _from_ground_state(levels: list[tuple[float, int]]) -> list[tuple[float, int]]:
+    if min(energy for energy, _ in levels) != 0:
+        raise ValueError("must include the ground state at 0 cm⁻¹, as in [[0, 2], [139, 2]]")
+    return levels
+
+
+def _energy_point(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("must be a pair [s, hartree], as in [[-0.5, -56.41], [0, -56.40]]")
+    return value
+
+
+def _sources(value: Any) -> Any:
+    entries = []
+    for entry in listed(value) or []:
+        if isinstance(entry, dict):
+            halves = entry.get("halves")
+            if set(entry) != {"halves"} or not isinstance(halves, list) or len(halves) != 2:
+                raise ValueError(
+                    'must be a file name, or two halves as { halves = ["fw.log", "bw.log"] }'
+                )
+            entry = halves
+        entries.append(listed(entry))
+    return entries
+
+
+ONE_OR_MORE = BeforeValidator(listed)
+ANY_CASE = BeforeValidator(_option)
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Integer = Annotated[int, BeforeValidator(_not_boolean)]
+Name = Annotated[str, Field(max_length=200), BeforeValidator(_name)]
+File = Annotated[Path, BeforeValidator(_file_name)]
+Pattern = Annotated[str, BeforeValidator(_file_name)]
+Temperature = Annotated[Number, Field(ge=1, le=20_000)]
+Tolerance = Annotated[float, Field(gt=0), BeforeValidator(_per_cent), AfterValidator(_below_one)]
+Charge = Annotated[Integer, Field(ge=-50, le=50)]
+Multiplicity = Annotated[Integer, Field(ge=1, le=100)]
+SymmetryNumber = Annotated[Integer, Field(ge=1, le=1000)]
+MirrorImages = Annotated[Literal[1, 2], BeforeValidator(_whole_number)]
+Isotopes = dict[Annotated[Integer, Field(ge=1)], Annotated[str | float, BeforeValidator(_isotope)]]
+EnergyPoint = Annotated[tuple[Number, Number], BeforeValidator(_energy_point)]
+Level = Annotated[
+    tuple[Annotated[Number, Field(ge=0, le=1e6)], Annotated[Integer, Field(ge=1, le=1000)]],
+    BeforeValidator(_level),
+]
+Levels = Annotated[
+    list[Level], Field(min_length=1, max_length=1000), AfterValidator(_from_ground_state)
+]
+Sources = Annotated[
+    list[Annotated[list[File], Field(min_length=1, max_length=2)]],
+    Field(max_length=1000),
+    BeforeValidator(_sources),
+]

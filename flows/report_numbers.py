@@ -1,0 +1,64 @@
+"""Numbers and names as the terminal, the report and the files show them."""
+
+import math
+from typing import Any
+
+METHODS = {"tst": "TST", "cvt": "CVT", "cvt_zct": "CVT/ZCT", "cvt_sct": "CVT/SCT"}
+UNITS = {"1/s": "s⁻¹", "cm3/(molecule s)": "cm³ molecule⁻¹ s⁻¹"}
+MISSING = "–"
+
+
+def finite(value: Any) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def scientific(value: float | None) -> str:
+    """A rate, to four figures."""
+    return f"{value:.3e}" if finite(value) else MISSING
+
+
+def factor(value: float | None) -> str:
+    """A ratio, to four figures, with an exponent only if it is far from 1."""
+    if value is None or not finite(value):
+        return MISSING
+    return f"{value:#.4g}".rstrip(".") if 1e-3 <= abs(value) < 9999.5 else f"{value:.3e}"
+
+
+def per_cent(value: float | None) -> str:
+    """A relative error or change."""
+    if value is None or not finite(value):
+        return MISSING
+    if value >= 100:
+        return ">9999%"
+    if 0 < value < 1e-4:
+        return "<0.01%"
+    return f"{100 * value:.{0 if value >= 0.1 else 1 if value >= 0.01 else 2}f}%"
+
+
+def counted(number: float, noun: str) -> str:
+    """Such as "1 Hessian" or "3 energies"."""
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{number:.0f} {noun if number == 1 else plural}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.{int(seconds < 10)}f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 172_800 else f"{seconds / 86_400:.1f} days"
+
+
+def strict_json(value: Any) -> Any:
+    """`value` in JSON's own types, with None for every number that is not finite."""
+    if isinstance(value, dict):
+        return {str(key): strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    if hasattr(value, "tolist"):
+        return strict_json(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int):
+        return value
+    return str(value).encode("utf-8", "replace").decode()
