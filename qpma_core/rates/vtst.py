@@ -1,0 +1,188 @@
+"""The rate step: from energies and frequencies along the path to the factors on the TST rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpma_core.rates.partition import inverse_temperatures, log_vibration, zero_point_energy
+from qpma_core.rates.tunnelling import transmission
+from qpma_core.units import HARTREE_IN_WAVENUMBERS, Array
+
+_SUBDIVISIONS = 10
+_LARGEST_LOG = 690.0  # the largest factor that a float can hold
+
+
+def bounded_exp(logarithm: Array) -> Array:
+    """exp, held inside the range of floats."""
+    return np.exp(np.clip(logarithm, -_LARGEST_LOG, _LARGEST_LOG))
+
+
+def refined(s: Array, values: Array) -> Array:
+    """`values` (points, ...) on a finer grid, by cubic Hermite interpolation.
+
+    Slopes are finite differences, so a kink where modes cross rings no further than one interval.
+    """
+    slopes = np.gradient(values, s, axis=0)
+    extra = (1,) * (values.ndim - 1)
+    t = (np.arange(_SUBDIVISIONS) / _SUBDIVISIONS).reshape(1, -1, *extra)
+    width = np.diff(s).reshape(-1, 1, *extra)
+    inner = (
+        values[:-1, None] * (1 + 2 * t) * (1 - t) ** 2
+        + values[1:, None] * t**2 * (3 - 2 * t)
+        + width * t * (1 - t) * (slopes[:-1, None] * (1 - t) - slopes[1:, None] * t)
+    )
+    return np.concatenate([inner.reshape(-1, *values.shape[1:]), values[-1:]])
+
+
+def _fine_grid(s: Array) -> Array:
+    return np.interp(np.arange((len(s) - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS, range(len(s)), s)
+
+
+def _onto_points(cells: Array) -> Array:
+    """Share weights on the fine cells between the two path points around each."""
+    grouped = cells.reshape(len(cells), -1, _SUBDIVISIONS)
+    right = (np.arange(_SUBDIVISIONS) + 0.5) / _SUBDIVISIONS
+    return np.pad(grouped @ (1 - right), ((0, 0), (0, 1))) + np.pad(
+        grouped @ right, ((0, 0), (1, 0))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class PathFactors:
+    """What one path contributes to the rate. Arrays over temperatures unless noted."""
+
+    adiabatic_potential: Array  # (points,), hartree
+    free_energy: Array  # (points, temperatures): G(s) − G(0) in units of kT
+    top: float  # the adiabatic potential's maximum
+    threshold: float  # the lowest tunnelling energy used
+    s_cvt: Array
+    log_gamma: Array
+    log_cag: Array
+    log_zct: Array
+    log_sct: Array | None
+    by_potential: Array  # (temperatures, points): ∂ln k/∂V_a(s) of the best rate
+    by_log_partition: Array  # (temperatures, points): ∂ln k/∂ln q(s)
+    by_mass: Array  # (temperatures, points): ∂ln k/∂ln μ_eff(s)
+    warnings: list[str]
+
+    @property
+    def gamma_cvt(self) -> Array:
+        return bounded_exp(self.log_gamma)
+
+    @property
+    def cag(self) -> Array:
+        return bounded_exp(self.log_cag)
+
+    @property
+    def kappa_zct(self) -> Array:
+        return bounded_exp(self.log_zct)
+
+    @property
+    def kappa_sct(self) -> Array | None:
+        return None if self.log_sct is None else bounded_exp(self.log_sct)
+
+    @property
+    def log_factors(self) -> dict[str, Array]:
+        """ln of each rate over the TST rate; the best method comes last."""
+        logs = {"cvt": self.log_gamma, "cvt_zct": self.log_gamma + self.log_cag + self.log_zct}
+        if self.log_sct is not None:
+            logs["cvt_sct"] = self.log_gamma + self.log_cag + self.log_sct
+        return logs
+
+    @property
+    def log_best(self) -> Array:
+        return list(self.log_factors.values())[-1]
+
+
+def path_factors(
+    s: Array,
+    energies: Array,
+    frequencies: Array,
+    temperatures: Array,
+    *,
+    floor: float,
+    log_rotation: Array | None = None,
+    effective_mass: Array | None = None,
+    threshold: float | None = None,
+    level_spacing: float | None = None,
+) -> PathFactors:
+    """Γ_CVT and the tunnelling coefficients of one path.
+
+    `s` ascends and the saddle is the point nearest 0. `frequencies` (points, modes) and `floor`
+    are ħω in hartree. `log_rotation` (points, temperatures) lets the rotational partition function
+    vary. SCT needs `effective_mass`. `threshold` is the higher of the reactants' and products'
+    zero-point levels; by default it is the adiabatic potential at the path's higher end.
+    """
+    temperatures = np.asarray(temperatures, dtype=float)
+    beta = inverse_temperatures(temperatures)
+    saddle = int(np.abs(s).argmin())
+    adiabatic = energies + zero_point_energy(frequencies, floor)
+    free = np.outer(adiabatic - adiabatic[saddle], beta)
+    free -= log_vibration(frequencies, temperatures, floor)
+    if log_rotation is not None:
+        free -= log_rotation
+    free -= free[saddle]
+
+    fine_s, fine_free, fine_potential = _fine_grid(s), refined(s, free), refined(s, adiabatic)
+    bottleneck = fine_free.argmax(axis=0)
+    top = float(fine_potential.max())
+    if threshold is None:
+        threshold = float(max(adiabatic[0], adiabatic[-1]))
+    best = zct = transmission(
+        fine_s, fine_potential, np.ones_like(fine_s), threshold, beta, level_spacing
+    )
+    if effective_mass is not None:
+        fine_mass = np.interp(fine_s, s, effective_mass)
+        best = transmission(fine_s, fine_potential, fine_mass, threshold, beta, level_spacing)
+    at_bottleneck = np.zeros((len(beta), len(fine_s) - 1))
+    at_bottleneck[np.arange(len(beta)), np.minimum(bottleneck, len(fine_s) - 2)] = 1.0
+    by_potential = _onto_points(best.by_potential)
+    by_log_partition = _onto_points(at_bottleneck)
+
+    warnings = _edge_warnings(fine_s, bottleneck, temperatures)
+    if threshold >= top:
+        warnings.append(
+            "The barrier vanishes once zero-point energy is added, so there is no tunnelling "
+            "(κ = 1) and transition state theory is doubtful here."
+        )
+    relevant = (by_potential + by_log_partition).max(axis=0) > 1e-3
+    warnings += _imaginary_warnings(s[relevant], frequencies[relevant], floor)
+    return PathFactors(
+        adiabatic_potential=adiabatic,
+        free_energy=free,
+        top=top,
+        threshold=threshold,
+        s_cvt=fine_s[bottleneck],
+        log_gamma=-fine_free.max(axis=0),
+        log_cag=-beta * (top - fine_potential[bottleneck]),
+        log_zct=zct.log_kappa,
+        log_sct=None if effective_mass is None else best.log_kappa,
+        by_potential=-beta[:, None] * by_potential,
+        by_log_partition=by_log_partition,
+        by_mass=_onto_points(best.by_mass),
+        warnings=warnings,
+    )
+
+
+def _edge_warnings(s: Array, bottleneck: Array, temperatures: Array) -> list[str]:
+    at_edge = (bottleneck < _SUBDIVISIONS / 2) | (bottleneck >= len(s) - _SUBDIVISIONS / 2)
+    if not at_edge.any():
+        return []
+    listed = ", ".join(f"{temperature:g}" for temperature in temperatures[at_edge])
+    return [
+        f"At {listed} K the free-energy maximum lies at the path's edge "
+        f"(s = {s[bottleneck[at_edge][0]]:.2f}), so the CVT rate there is only an upper bound."
+    ]
+
+
+def _imaginary_warnings(s: Array, frequencies: Array, floor: float) -> list[str]:
+    lowest = frequencies.min(axis=1, initial=np.inf) * HARTREE_IN_WAVENUMBERS
+    imaginary = lowest < -20
+    if not imaginary.any():
+        return []
+    treatment = "raised to the frequency floor" if floor > 0 else "given no zero-point energy"
+    return [
+        f"A mode across the path is imaginary (down to {-lowest.min():.0f}i cm⁻¹) between "
+        f"s = {s[imaginary].min():.2f} and {s[imaginary].max():.2f}, where it matters to the "
+        f"rate; it was {treatment}."
+    ]
