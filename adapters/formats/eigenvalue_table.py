@@ -1,0 +1,168 @@
+"""A table of eigenvalues or wavenumbers along a path, blank where not yet computed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from adapters.errors import InputError
+from adapters.formats.cells import read_sheets
+from adapters.formats.table import units
+from adapters.formats.table.arrays import load_arrays, read_arrays
+from adapters.formats.table.header import names_s
+from adapters.formats.table.modes import split_modes
+from adapters.formats.table.raw import RawTable
+from adapters.formats.table.spreadsheet import read_spreadsheet
+from qpma_core.units import Array
+
+_SAME_S = 1e-6  # of the path's length
+_SAME_ENERGY = 2e-5  # hartree
+_SAME_MODES = 0.02  # relative, in the norm of a row's frequencies
+
+
+@dataclass(frozen=True)
+class Source:
+    """How the file has the table, so that it can be written back alike.
+
+    `points` gives each of the file's rows its index in the table, and `other_modes` (points, k)
+    holds the eigenvalues that are not vibrations across the path. `s_unit` is None if not stated.
+    """
+
+    raw: RawTable
+    points: Array
+    other_modes: Array
+    mode_unit: units.Unit
+    energy_unit: units.Unit
+    s_unit: units.Unit | None
+
+
+@dataclass(frozen=True)
+class EigenvalueTable:
+    """The table in the core's units, with `s` (bohr·√amu) ascending and unique.
+
+    `eigenvalues` is (points, modes), in hartree/(bohr² amu), ascending in each row and NaN where
+    not `computed`. It holds the vibrations across the path only: zero modes and the mode along
+    the path are left out. `saddle_eigenvalue` is that mode's, if the file has it.
+    """
+
+    s: Array
+    energies: Array | None
+    eigenvalues: Array
+    computed: Array
+    warnings: list[str]
+    saddle_eigenvalue: float | None
+    source: Source
+
+
+def is_table(path: Path) -> bool:
+    """Whether the file is meant as such a table, and not as a path of geometries."""
+    path = Path(path)
+    suffix = path.suffix.lower()
+    try:
+        if suffix == ".npz":
+            return not {"coordinates", "positions", "hessians"} & set(load_arrays(path))
+        if suffix in (".txt", ".dat"):
+            return any(map(names_s, read_sheets(path).values()))
+    except InputError:
+        return suffix == ".npz"
+    return suffix in (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".mat")
+
+
+def read_table(
+    path: Path,
+    unit: str | None = None,
+    *,
+    energy_unit: str | None = None,
+    s_unit: str | None = None,
+) -> EigenvalueTable:
+    """Read a CSV, TSV, xlsx, .npz or .mat file. A unit given here overrides the header's."""
+    path = Path(path)
+    raw = _read_raw(path)
+    warnings = raw.warnings
+    zero_rows = (raw.values == 0).all(axis=1)
+    if zero_rows.any():
+        raw.values[zero_rows] = np.nan
+        warnings.append(f"{zero_rows.sum()} rows of zeros are read as not computed.")
+    if np.isnan(raw.values).all():
+        raise InputError(f"{path}: no row is computed yet. Start with the saddle, at s = 0.")
+    modes_in = units.mode_unit(path, raw, unit, warnings)
+    s_in = units.s_unit(raw, s_unit)
+    s, points = _merge_points(raw.s * (s_in.factor if s_in else 1.0))
+    if s.size < 2:
+        raise InputError(f"{path}: holds one path point only. Add a row for each value of s.")
+
+    energies, energies_in = None, units.ENERGY_UNITS["hartree"]
+    if raw.energies is not None:
+        energies_in = units.energy_unit(path, raw, energy_unit, s[points])
+        energies = _merge_energies(path, raw, energies_in.to_core(raw.energies), points)
+    merged = _merge_modes(path, raw, np.sort(modes_in.to_core(raw.values), axis=1), points)
+    computed = ~np.isnan(merged[:, 0])
+    vibrations, others, imaginary = split_modes(s[computed], merged[computed], warnings)
+    eigenvalues, other_modes = (np.full((s.size, m.shape[1]), np.nan) for m in (vibrations, others))
+    eigenvalues[computed], other_modes[computed] = vibrations, others
+    source = Source(raw, points, other_modes, modes_in, energies_in, s_in)
+    return EigenvalueTable(s, energies, eigenvalues, computed, warnings, imaginary, source)
+
+
+def _read_raw(path: Path) -> RawTable:
+    if path.suffix.lower() not in (".npz", ".mat"):
+        return read_spreadsheet(path)
+    raw = read_arrays(path)
+    beside = path.with_name(f"{path.stem}_energies.csv")  # PVMC's matrices hold no energies
+    if raw.energies is None and beside.is_file():
+        listed = read_spreadsheet(beside, needs_modes=False)
+        apart = np.abs(raw.s[:, None] - listed.s)
+        if listed.energies is None or apart.min(axis=1).max() > 1e-4:
+            raw.warnings.append(f"{beside.name} is not used: it lacks an energy for some s.")
+        else:
+            raw.energies = listed.energies[apart.argmin(axis=1)]
+            raw.energy_name = listed.energy_name
+            raw.warnings.append(f"The energies are read from {beside.name}.")
+    return raw
+
+
+def _merge_points(s: Array) -> tuple[Array, Array]:
+    """The distinct values of s, ascending, and each row's index among them."""
+    tolerance = _SAME_S * np.ptp(s)
+    s = np.where(np.abs(s) <= tolerance, 0.0, s)
+    order = np.argsort(s, kind="stable")
+    new = np.concatenate([[True], np.diff(s[order]) > tolerance])
+    points = np.empty(s.size, dtype=int)
+    points[order] = np.cumsum(new) - 1
+    return s[order][new], points
+
+
+def _disagree(path: Path, raw: RawTable, rows: Array, what: str) -> InputError:
+    return InputError(
+        f"{path}, {' and '.join(raw.places[row] for row in rows)}: these have the same s "
+        f"({raw.s[rows[0]]:g}) but different {what}. Delete one; if they lie on the two branches "
+        "of the path, make s negative on the reactants' side."
+    )
+
+
+def _merge_energies(path: Path, raw: RawTable, energies: Array, points: Array) -> Array:
+    merged = np.empty(points.max() + 1)
+    for point in range(merged.size):
+        rows = np.flatnonzero(points == point)
+        if np.ptp(energies[rows]) > _SAME_ENERGY:
+            raise _disagree(path, raw, rows, "energies")
+        merged[point] = energies[rows].mean()
+    return merged
+
+
+def _merge_modes(path: Path, raw: RawTable, eigenvalues: Array, points: Array) -> Array:
+    merged = np.full((points.max() + 1, eigenvalues.shape[1]), np.nan)
+    computed = ~np.isnan(eigenvalues[:, 0])
+    for point in np.unique(points[computed]):
+        rows = np.flatnonzero(computed & (points == point))
+        wavenumbers = units.MODE_UNITS["cm-1"].from_core(eigenvalues[rows])
+        spread = np.ptp(wavenumbers, axis=0)
+        if np.linalg.norm(spread) > _SAME_MODES * np.linalg.norm(wavenumbers[0]):
+            raise _disagree(path, raw, rows, "modes")
+        if spread.max() > 1:
+            raw.warnings.append(
+                f"The rows at s = {raw.s[rows[0]]:g} differ by up to {spread.max():.0f} cm⁻¹; "
+                "their mean is used."
+            )
+        merged[point] = eigenvalues[rows].mean(axis=0)
+    return merged

@@ -1,0 +1,1 @@
+"""The parts of reading and writing a table of eigenvalues along a path."""
