@@ -12,6 +12,9 @@ from flows.config import Config
 
 Location: TypeAlias = tuple[str | int, ...]
 
+#: What pydantic puts in a location besides keys: <tag>, literal[...], [key] or a ModelName.
+_UNION_MEMBER = re.compile(r"<\w+>$|[\w-]*\[|([A-Z][a-z]+){2,}$")
+
 #: Other words for a key, which no spelling check would find.
 _SYNONYMS = {
     "ts": "saddle",
@@ -56,10 +59,16 @@ _MUST_BE = {
 def problems(error: ValidationError) -> list[tuple[Location, str]]:
     """Each finding's place in the config, and a sentence about it; unknown keys come first."""
     found = sorted(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    explained = {}
+    explained: dict[Location, str] = {}
     for item in found:
-        location = tuple(part for part in item["loc"] if not re.match(r"<\w+>$|\[key", str(part)))
-        explained[location] = _sentence(location, item)
+        *outer, last = item["loc"] or [""]
+        parts = [part for part in outer if not _UNION_MEMBER.match(str(part))]
+        if item["type"] == "extra_forbidden" or (last != "" and not _UNION_MEMBER.match(str(last))):
+            parts.append(last)
+        location = tuple(parts)
+        # Each member of a union reports its own refusal; the first is enough.
+        if not location or not any(other[: len(location)] == location for other in explained):
+            explained[location] = _sentence(location, item)
     return list(explained.items())
 
 
@@ -92,7 +101,7 @@ def _sentence(location: Location, item: Mapping[str, Any]) -> str:
         return f"{key} is missing."
     if kind == "value_error":
         message = str(context["error"]).rstrip(".")
-        joint = ": " if message[:1].isupper() else " "
+        joint = " " if re.match("(must|is|has|holds|lists|needs|cannot) ", message) else ": "
         return (f"{key}{joint}{message}" if key else message) + ("" if message[-1] == "?" else ".")
     if kind == "literal_error":
         expected = context["expected"].replace("'", '"')

@@ -1,0 +1,233 @@
+"""A result's tables, as text. The terminal and the report show the same ones."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from flows.report_numbers import METHODS, MISSING, UNITS, duration, factor, per_cent, scientific
+from flows.results import ByMethod, HistoryRow, PathSummary, Result
+
+Column: TypeAlias = tuple[str, Sequence[Any] | None, Callable[[Any], str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    left: str = ""  # an "l" for each column of words, which go to the left
+    note: str = ""
+    best: int | None = None  # the column to stress
+
+
+def _over_temperature(
+    title: str, result: Result, columns: Sequence[Column], note: str = ""
+) -> Table:
+    kept = [(name, values, show) for name, values, show in columns if values]
+    header = ["T (K)", *(name for name, *_ in kept)]
+    rows = [
+        [f"{temperature:g}", *(show(values[index]) for _, values, show in kept)]
+        for index, temperature in enumerate(result["temperatures"])
+    ]
+    best = METHODS[result["best_method"]]
+    return Table(
+        title, header, rows, note=note, best=header.index(best) if best in header else None
+    )
+
+
+def _methods(values: ByMethod, show: Callable[[Any], str]) -> list[Column]:
+    return [(name, values.get(method), show) for method, name in METHODS.items()]
+
+
+def _errors(result: Result) -> Column:
+    return (
+        "Error",
+        result["estimated_errors"],
+        lambda e: MISSING if e is None else f"±{per_cent(e)}",
+    )
+
+
+def rates(result: Result) -> Table | None:
+    if not result["rates"]:
+        return None
+    unit = str(result["rate_unit"])
+    columns = [*_methods(result["rates"], scientific), _errors(result)]
+    return _over_temperature(f"Rate constants ({UNITS.get(unit, unit)})", result, columns)
+
+
+def factors(result: Result) -> Table:
+    columns = _methods(result["factors"], factor)
+    if not result["rates"]:
+        columns.append(_errors(result))
+    comparison = result["comparison"] or {}
+    columns += [(name.title(), comparison.get(name), factor) for name in ("wigner", "eckart")]
+    note = "" if result["rates"] else "Without reactants there are no absolute rates."
+    return _over_temperature("Each rate over the TST rate", result, columns, note)
+
+
+def reverse(result: Result) -> Table | None:
+    if not (direction := result["reverse"]):
+        return None
+    unit = direction["rate_unit"]
+    constant = "K"
+    if unit != result["rate_unit"]:
+        constant = "K (molecule/cm³)" if result["rate_unit"] == "1/s" else "K (cm³/molecule)"
+    return _over_temperature(
+        f"Reverse rate constants ({UNITS.get(unit, unit)})",
+        result,
+        [
+            *_methods(direction["rates"], scientific),
+            (constant, result["equilibrium_constant"], factor),
+        ],
+    )
+
+
+def isotope_effects(result: Result) -> list[Table]:
+    tables = []
+    for isotopologue in result["isotopologues"]:
+        name, best = isotopologue["name"], result["best_method"]
+        note = f"Sampling error of its own rate: {per_cent(isotopologue['estimated_error'])}."
+        if isotopologue["kie"]:
+            title = f"Kinetic isotope effect, k / k({name})"
+            own = (isotopologue["rates"] or {}).get(best)
+            columns = [*_methods(isotopologue["kie"], factor), ("Its own k", own, scientific)]
+        else:
+            title = f"Each rate of {name} over its TST rate"
+            columns = _methods(isotopologue["factors"], factor)
+        tables.append(_over_temperature(title, result, columns, note))
+    return tables
+
+
+def shares(result: Result) -> Table | None:
+    if len(result["paths"]) < 2:
+        return None
+    columns: list[Column] = [
+        (path["name"] or f"path {number}", path["share"], per_cent)
+        for number, path in enumerate(result["paths"], 1)
+    ]
+    return _over_temperature("Each path's share of the rate", result, columns)
+
+
+def transmission(result: Result, path: PathSummary) -> Table:
+    return _over_temperature(
+        "Variational and tunnelling factors",
+        result,
+        [
+            ("s(CVT)", path["s_cvt"], lambda s: MISSING if s is None else f"{s:+.3f}"),
+            ("Γ(CVT)", path["gamma_cvt"], factor),
+            ("CAG", path["cag"], factor),
+            ("κ(ZCT)", path["kappa_zct"], factor),
+            ("κ(SCT)", path["kappa_sct"], factor),
+        ],
+        f"Frequencies in {path['coordinates'].replace('cart', 'Cart')} coordinates."
+        + (" One half of the path is the mirror image of the other." if path["symmetric"] else ""),
+    )
+
+
+def history(result: Result, steps: list[HistoryRow]) -> Table:
+    """Each Hessian, with the rate at the coldest temperature."""
+    coldest = min(result["temperatures"])
+    index = result["temperatures"].index(coldest)
+    rows = [
+        [
+            str(number),
+            f"{step['s']:+.3f}",
+            (scientific if result["rates"] else factor)(step["rates"][index]),
+            per_cent(step["change"]),
+            per_cent(step["matrix_change"]),
+            per_cent(step["estimated_error"]),
+        ]
+        for number, step in enumerate(steps, 1)
+    ]
+    rate = f"{'k' if result['rates'] else 'k/k(TST)'} at {coldest:g} K"
+    return Table("Hessians, in order", ["", "s", rate, "Change", "Matrix", "Error"], rows)
+
+
+def species(result: Result) -> Table | None:
+    """Each factor that multiplies the rate, with where it came from."""
+    rows = []
+    for one in result["species"]:
+        levels = one["electronic_levels"]
+        degeneracies = ", ".join(
+            f"{degeneracy:g}" + (f" at {energy:g} cm⁻¹" if energy else "")
+            for energy, degeneracy in levels["value"]
+        )
+        rows.append(
+            [
+                one["role"] if one["name"] == one["role"] else f"{one['role']} {one['name']}",
+                f"{one['symmetry_number']['value']} ({one['symmetry_number']['source']})",
+                f"{one['mirror_images']['value']} ({one['mirror_images']['source']})",
+                f"{degeneracies} ({levels['source']})",
+            ]
+        )
+    if not rows:
+        return None
+    header = ["Species", "Symmetry number", "Mirror images", "Electronic degeneracy"]
+    return Table("Factors and their sources", header, rows, "llll", _frequency_note(result))
+
+
+def _frequency_note(result: Result) -> str:
+    options = result.get("settings", {}).get("rates")
+    if not options:
+        return ""
+    scale, floor = options["frequency_scale"], options["frequency_floor"]
+    return (
+        f"Frequency scale {scale:g} ({'default' if scale == 1 else 'config'}), "
+        f"floor {floor:g} cm⁻¹ ({'default' if floor == 100 else 'config'})."
+    )
+
+
+def stationary_points(result: Result) -> Table | None:
+    rows = [
+        [
+            one["role"] if one["name"] == one["role"] else f"{one['role']} {one['name']}",
+            one["origin"],
+            str(one["charge"]),
+            str(one["multiplicity"]),
+            f"{one['energy']:.6f}",
+            f"{one['zero_point_energy']:.6f}",
+            " ".join(f"{abs(w):.0f}{'i' * (w < 0)}" for w in one["wavenumbers"]),
+        ]
+        for one in result["species"]
+    ]
+    header = ["Species", "From", "Charge", "2S+1", "Energy (hartree)", "ZPE", "Wavenumbers (cm⁻¹)"]
+    return Table("Stationary points", header, rows, "ll    l") if rows else None
+
+
+def engine_calls(result: Result) -> Table | None:
+    rows = [
+        [
+            stage,
+            *(f"{calls.get(kind, 0):.0f}" for kind in ("energies", "gradients", "hessians")),
+            duration(calls.get("seconds", 0)),
+        ]
+        for stage, calls in result["engine_calls"].items()
+    ]
+    header = ["Stage", "Energies", "Gradients", "Hessians", "Time"]
+    return Table("Engine calls", header, rows, "l") if rows else None
+
+
+def flattened(title: str, tables: Mapping[str, Any]) -> Table:
+    """Nested settings as rows of dotted key and value, without those that are not set."""
+    rows: list[list[str]] = []
+
+    def add(key: str, value: Any) -> None:
+        if isinstance(value, dict):
+            for name, item in value.items():
+                add(f"{key}.{name}" if key else name, item)
+        elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+            for number, item in enumerate(value, 1):
+                add(f"{key}[{number}]" if len(value) > 1 else key, item)
+        elif value is not None and value != []:
+            rows.append([key, _written(value)])
+
+    add("", dict(tables))
+    return Table(title, [], rows, "ll")
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_written, value)) + "]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,91 @@
+"""What a finished run prints."""
+
+import os
+from pathlib import Path
+
+from flows import report_tables
+from flows.output_names import result_files
+from flows.report_numbers import METHODS, counted, duration, finite, per_cent
+from flows.report_tables import Table
+from flows.results import Result
+from flows.terminal_text import say, say_heading, say_table, say_wrapped
+
+_BARRIERS = {
+    "electronic": "barrier",
+    "adiabatic": "with zero-point energy",
+    "reaction_energy": "reaction energy",
+}
+
+
+def print_table(table: Table | None) -> None:
+    if table is not None:
+        say_heading(table.title)
+        say_table(table.header, table.rows, table.left)
+        if table.note:
+            say_wrapped(table.note)
+
+
+def print_warnings(warnings: list[str]) -> None:
+    if warnings:
+        say()
+    for warning in warnings:
+        say_wrapped(warning, "Warning: ", "warning")
+
+
+def print_outcome(result: Result) -> None:
+    """Whether the rate settled, how well, and at what cost."""
+    say()
+    cost = result["cost"]
+    spent = f"{counted(cost['hessians'], 'Hessian')} and {counted(cost['gradients'], 'gradient')}"
+    if result["status"] == "converged":
+        say(f"Converged, with {spent} on the path.", "good")
+    else:
+        say(f"NOT converged: the budget is spent, with {spent} on the path.", "warning")
+        say("Raise sampling.max_hessians and run the same command again to go on.")
+    best, error = METHODS[result["best_method"]], result["estimated_error"]
+    estimate = f"{per_cent(error)} from sampling" if finite(error) else "unknown from sampling"
+    if finite(result["path_error"]):
+        estimate += f", {per_cent(result['path_error'])} from the path"
+    say(f"Estimated error of {best}: {estimate}.")
+    stages = result["engine_calls"].values()
+    totals = [
+        counted(total, noun)
+        for noun, key in (
+            ("Hessian", "hessians"),
+            ("gradient", "gradients"),
+            ("energy", "energies"),
+        )
+        if (total := sum(stage.get(key, 0) for stage in stages))
+    ]
+    if totals:
+        seconds = sum(stage.get("seconds", 0) for stage in stages)
+        say(f"Engine calls in all: {', '.join(totals)}, in {duration(seconds)}.")
+
+
+def print_result(result: Result, folder: Path) -> None:
+    """The tables, with the warnings and the main rates last, where a terminal leaves the eye."""
+    print_table(report_tables.species(result))
+    energies = [
+        f"{name} {value:.2f}"
+        for key, name in _BARRIERS.items()
+        if finite(value := result["barriers"].get(key))
+    ]
+    if energies:
+        say_heading("Energies (kcal/mol)")
+        say("  " + ", ".join(energies).capitalize())
+    print_table(report_tables.reverse(result))
+    print_table(report_tables.shares(result))
+    for table in report_tables.isotope_effects(result):
+        print_table(table)
+    print_table(report_tables.factors(result))
+    print_warnings(result["warnings"])
+    print_table(report_tables.rates(result))
+    print_outcome(result)
+    say_heading(f"Files in {shortest_path(folder)}")
+    say_wrapped(", ".join(file.name for file in result_files(folder)))
+
+
+def shortest_path(path: Path) -> str:
+    """`path` relative to the working directory if it lies below it."""
+    absolute = Path(os.path.abspath(path))
+    return str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else path)
