@@ -1,0 +1,53 @@
+"""Whether two files were computed at the same level of theory, however each spells it."""
+
+import re
+
+_SYNONYMS = {
+    "scf": "hf",
+    "hartreefock": "hf",
+    "pbe1pbe": "pbe0",
+    "pbepbe": "pbe",
+    "tpsstpss": "tpss",
+    "mp2fc": "mp2",
+    "gfn2": "gfn2xtb",
+    "xtb2": "gfn2xtb",
+    "gfn1": "gfn1xtb",
+    "xtb1": "gfn1xtb",
+}
+_SELF_CONTAINED = {"gfn2xtb", "gfn1xtb", "gfnff", "am1", "pm3", "pm6", "pm7"}
+# Only methods in this list can be told apart: any other name may be a synonym that is not here.
+_METHODS = _SELF_CONTAINED | set(
+    ["hf", "mp2", "mp3", "ccsd", "ccsd(t)", "qcisd", "blyp", "bp86", "pbe", "pbe0", "revpbe", "tpss", "tpssh", "scan", "r2scan", "b3lyp", "b3pw91", "camb3lyp", "m05", "m052x", "m06", "m06l", "m062x", "m08hx", "m08so", "m11", "mn15", "mn15l", "wb97", "wb97x", "wb97xd", "wb97xv", "wb97mv", "b2plyp"]
+)
+_BASES = re.compile(r"sto\dg|[346]\d+\+*g(\(.*\))?|(aug|jun|jul|may)?ccp\w+|(ma)?def2\w+(\(.*\))?")
+
+
+def same_level(first: str | None, second: str | None) -> bool | None:
+    """Compare two "method/basis" strings; None if they leave it open.
+
+    Restricted and unrestricted forms of a method count as one: a radical and a closed shell of
+    one reaction have to differ in that.
+    """
+    if not first or not second:
+        return None
+    (method_a, basis_a), (method_b, basis_b) = _parts(first), _parts(second)
+    methods_known = method_a in _METHODS and method_b in _METHODS
+    bases_known = _BASES.fullmatch(basis_a) and _BASES.fullmatch(basis_b)
+    if (methods_known and method_a != method_b) or (bases_known and basis_a != basis_b):
+        return False
+    if method_a != method_b or method_a in ("dft", "ks", "rks", "uks", ""):
+        return None
+    if method_a in _SELF_CONTAINED:
+        return True
+    return True if basis_a == basis_b and basis_a not in ("", "gen", "genecp") else None
+
+
+def _parts(level: str) -> tuple[str, str]:
+    method, basis = [*re.split(r"\s*/\s*|\s+", level.lower().strip(), maxsplit=1), ""][:2]
+    method = re.sub(r"[-_ ]", "", method).replace("ω", "w")
+    for spelling in (method, method.removeprefix("ro"), re.sub("^[ru]", "", method)):
+        if _SYNONYMS.get(spelling, spelling) in _METHODS:
+            method = _SYNONYMS.get(spelling, spelling)
+            break
+    basis = re.sub(r"[-_ ]", "", basis).replace("**", "(d,p)").replace("*", "(d)")
+    return method, basis.replace(",", "")

@@ -1,0 +1,73 @@
+"""Atomic masses: each element's most abundant isotope unless another is asked for."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from ase.data import atomic_masses_common, atomic_numbers, chemical_symbols
+
+from adapters.errors import InputError
+from qpma_core.units import Array
+
+# Wide enough for muonium (0.114 amu) and for the "infinite" masses of model studies.
+_LIGHTEST, _HEAVIEST = 0.1, 1e6
+_ALIASES = {"d": "2H", "deuterium": "2H", "t": "3H", "tritium": "3H"}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+
+
+def masses(
+    numbers: Sequence[int], isotopes: Mapping[int, str | float] | None = None, where: str = ""
+) -> Array:
+    """Masses in amu. `isotopes` maps atoms, counted from 1, to "D", "13C", "C13" or a mass."""
+    result = np.array(atomic_masses_common[list(numbers)], dtype=float)
+    prefix = f"{where}: " if where else ""
+    for atom, isotope in (isotopes or {}).items():
+        if not 1 <= atom <= len(numbers):
+            raise InputError(
+                f"{prefix}there is no atom {atom}. Atoms are counted from 1 to {len(numbers)}, "
+                "in the order of the geometry file."
+            )
+        result[atom - 1] = _mass(int(numbers[atom - 1]), isotope, f"{prefix}atom {atom}")
+    return result
+
+
+def _mass(number: int, isotope: str | float, where: str) -> float:
+    try:
+        mass = float(isotope)
+    except ValueError:
+        return _named_mass(number, str(isotope), where)
+    if isinstance(isotope, bool) or not _LIGHTEST <= mass <= _HEAVIEST:
+        raise InputError(
+            f"{where}: {isotope} is not a usable mass. Give one between {_LIGHTEST} and "
+            f'{_HEAVIEST:g} amu, or an isotope such as "D" or "13C".'
+        )
+    return mass
+
+
+def _named_mass(number: int, name: str, where: str) -> float:
+    import periodictable
+
+    symbol = chemical_symbols[number]
+    spelled = name.strip().translate(_SUPERSCRIPTS)
+    parts = re.fullmatch(
+        r"(\d{1,3})?[- ]?([A-Za-z]{1,2})[- ]?(\d{1,3})?", _ALIASES.get(spelled.lower(), spelled)
+    )
+    if not parts or (parts[1] and parts[3]) or parts[2].capitalize() not in atomic_numbers:
+        raise InputError(
+            f'{where}: {name!r} is not an isotope. Write "D", "T", "13C", "C13" or a mass in amu.'
+        )
+    if parts[2].capitalize() != symbol:
+        raise InputError(
+            f"{where} is {symbol}, but {name!r} is an isotope of {parts[2].capitalize()}. "
+            "Atoms are counted from 1, in the order of the geometry file."
+        )
+    common = float(atomic_masses_common[number])
+    nucleons = int(parts[1] or parts[3] or round(common))
+    if nucleons == round(common):
+        return common
+    known = periodictable.elements[number]
+    if nucleons not in known.isotopes:
+        raise InputError(
+            f"{where}: {symbol} has no isotope {nucleons}. Correct it, or give a mass in amu."
+        )
+    return float(known[nucleons].mass)
