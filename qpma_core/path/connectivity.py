@@ -1,0 +1,79 @@
+"""Which atoms are bonded, judged by their distance over the sum of their covalent radii."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from qpma_core.units import Array
+
+Bond: TypeAlias = tuple[int, int]
+
+BONDED = 1.25  # the longest bond, relative to the sum of the radii
+_RELAXED = 1.1  # the longest bond that is not visibly stretched
+_GEMINAL = 1.17  # two large atoms on one small centre come this close without a bond
+
+
+def relative_distances(coordinates: Array, radii: Array) -> Array:
+    """Distances over the sums of the radii, (atoms, atoms); infinite on the diagonal."""
+    positions = np.reshape(coordinates, (-1, 3))
+    radii = np.asarray(radii)
+    ratios = np.linalg.norm(positions[:, None] - positions, axis=-1) / (radii[:, None] + radii)
+    np.fill_diagonal(ratios, np.inf)
+    return ratios
+
+
+def pairs(mask: Array) -> set[Bond]:
+    """The pairs (i, j), i < j, that a symmetric mask selects."""
+    return {(i, j) for i, j in np.argwhere(mask).tolist() if i < j}
+
+
+def _share_a_neighbour(bonded: Array) -> Array:
+    adjacency = bonded.astype(float)
+    return adjacency @ adjacency > 0
+
+
+def _bonded(ratios: Array) -> Array:
+    geminal = (ratios > _GEMINAL) & _share_a_neighbour(ratios < _RELAXED)
+    return (ratios < BONDED) & ~geminal
+
+
+def bonds(coordinates: Array, radii: Array) -> set[Bond]:
+    """The bonds (i, j), i < j, of one geometry. Coordinates and radii are in bohr."""
+    return pairs(_bonded(relative_distances(coordinates, radii)))
+
+
+def fragments(atom_count: int, bonds: Iterable[Bond]) -> list[list[int]]:
+    """The atoms of each connected piece, ascending, in the order of their first atoms."""
+    piece = [[atom] for atom in range(atom_count)]
+    for i, j in bonds:
+        if piece[i] is not piece[j]:
+            merged = piece[i] + piece[j]
+            for atom in merged:
+                piece[atom] = merged
+    return [sorted(atoms) for atom, atoms in enumerate(piece) if atom == min(atoms)]
+
+
+def end_bonds(saddle: Array, end: Array, other_end: Array, radii: Array) -> set[Bond]:
+    """The bonds that one end of a path is heading for, even if the path is cut short.
+
+    A stretched bond that has grown all along the path counts as broken, and a close pair that has
+    shrunk all along it as bonded, if its change is comparable to the largest among such pairs.
+    """
+    before, middle, after = (relative_distances(x, radii) for x in (other_end, saddle, end))
+    bonded = _bonded(after)
+    close = (middle < 1.9) & (np.minimum(before, after) < 1.55)
+    if not close.any():
+        return pairs(bonded)
+    change, overall = np.zeros_like(after), np.zeros_like(after)
+    change[close] = after[close] - middle[close]
+    overall[close] = after[close] - before[close]
+    largest = np.abs(change).max()
+    reacting = (np.abs(change) > max(0.3 * largest, 0.005)) & (overall * np.sign(change) > 0.025)
+
+    bonded &= ~(reacting & (change > 0) & (after > _RELAXED))
+    # Closing an angle also brings its two ends together. That is a three-membered ring in the
+    # making only if nothing else changes more.
+    leading = (np.abs(change) == largest) & (after < 1.4)
+    unshielded = ~_share_a_neighbour(bonded) | leading
+    return pairs(bonded | (reacting & (change < 0) & (after < 1.55) & unshielded))
