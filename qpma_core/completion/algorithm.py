@@ -70,7 +70,7 @@ def qpma(
 
     # 2. The row space, from Q̂S. Only a random start takes Q̂ outside A's column space.
     if isinstance(solve, GradientDescent) and solve.seed is not None:
-        coefficients, reach = np.linalg.qr(solve(sampled, design), mode="r"), side
+        coefficients, reach = np.linalg.qr(solve(sampled, design)).R, side
     else:
         coefficients, reach = solve(reduced[: numerical_rank(values)], design), design
     _, row_values, rows = np.linalg.svd(coefficients @ side, full_matrices=False)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -143,3 +143,25 @@ def energy_unit(path: Path, raw: RawTable, given: str | None, s: Array) -> Unit:
         problem = f"the unit of the energies, which span {drop.max():.4g}, is ambiguous"
         raise _ask(path, problem, "energy (kcal/mol)", "--energy-unit", ENERGY_UNITS)
     return ENERGY_UNITS["hartree"]
+
+
+def self_describing_names(
+    raw: RawTable, s: Unit | None, energy: Unit, modes: Unit
+) -> tuple[str, str, list[str]]:
+    """The names of s, the energy and the modes, with their units where a reader would need them."""
+
+    def with_unit(name: str, unit: Unit) -> str:
+        return f"{name} ({unit.name})"
+
+    s_name, energy_name, mode_names = raw.s_name, raw.energy_name, raw.mode_names
+    if s is not None and _named(S_UNITS, s_name) != s:
+        s_name = with_unit("s", s)
+    if (_named(ENERGY_UNITS, energy_name) or ENERGY_UNITS["hartree"]) != energy:
+        energy_name = with_unit("energy", energy)
+    try:
+        plain = mode_unit(Path(), replace(raw, caption="", imaginary_notation=False), None, [])
+    except InputError:
+        plain = None
+    if plain != modes:
+        mode_names = [with_unit(f"mode{i + 1}", modes) for i in range(len(mode_names))]
+    return s_name, energy_name, mode_names
