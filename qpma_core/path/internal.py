@@ -21,7 +21,7 @@ _GRADIENTS: dict[str, primitives.Gradient] = {
     "stretch": primitives.stretch,
     "angle": primitives.angle,
     "dihedral": primitives.dihedral,
-    "out_of_plane": primitives.triple_product,
+    "improper": primitives.dihedral,
     "linear_bend_across": primitives.triple_product,
     "linear_bend": primitives.linear_bend,
     "linear_bend_fixed": primitives.linear_bend,

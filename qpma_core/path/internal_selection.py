@@ -77,7 +77,10 @@ def select_primitives(geometries: Array, graph: set[Bond]) -> list[Primitive]:
     for centre, around in enumerate(neighbours):
         for triple in combinations(around, 3):
             spokes = tuple((centre, atom) for atom in triple)
-            found.append(Primitive("out_of_plane", (centre, *triple), spokes, spokes))
+            for turn in range(3):  # all three, since no one of them has the centre's symmetry
+                a, b, c = triple[turn:] + triple[:turn]
+                vectors = ((a, b), (b, c), (c, centre))
+                found.append(Primitive("improper", (a, b, c, centre), vectors, spokes))
     for i, j in sorted(graph):
         for chain in (*_chains((i, j), both_ways), *_chains((j, i), both_ways)):
             if chain[0] < chain[-1]:

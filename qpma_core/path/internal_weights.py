@@ -8,7 +8,7 @@ from qpma_core.units import Array
 
 _HALF_WEIGHT = 2.0  # the relative distance at which a bond's weight has halved
 _LEAST_WEIGHT = 0.01  # of a bond, so that distant fragments stay joined
-SCALE = {}
+SCALE = {"improper": 3**-0.5}
 
 
 class Weights:
@@ -48,6 +48,7 @@ class Weights:
         u, v = a - b, c - b
         cosines = (u * v).sum(axis=1) / np.sqrt((u * u).sum(axis=1) * (v * v).sum(axis=1))
         sines = np.sqrt(np.maximum(1 - cosines**2, 0))
+        sines[cosines > 0] *= 2  # acute angles are ordinary in small rings and improper torsions
         rise = np.clip((sines - STRAIGHT) / (BENT - STRAIGHT), 0, 1)
         bent = rise**2 * (3 - 2 * rise)
         linear = (1 - bent[self._angles]).prod()
@@ -63,6 +64,6 @@ def _corners(primitive: Primitive) -> list[tuple[int, ...]]:
     """The angles at which the coordinate is singular if they are 0 or 180°."""
     if primitive.kind == "angle":
         return [primitive.atoms]
-    if primitive.kind == "dihedral":
+    if primitive.kind in ("dihedral", "improper"):
         return [primitive.atoms[:3], primitive.atoms[1:]]
     return []
