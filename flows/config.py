@@ -19,6 +19,7 @@ from flows.cluster_settings import Cluster
 from flows.config_values import (
     ANY_CASE,
     ONE_OR_MORE,
+    TIDIED,
     Charge,
     EnergyPoint,
     File,
@@ -149,7 +150,7 @@ class Rates(Section):
 class DualLevel(Section):
     """Single-point energies of a second engine, or given ones, that correct the path."""
 
-    engine: EngineSettings | None = None
+    engine: Annotated[EngineSettings, TIDIED] | None = None
     points: Annotated[Integer, Field(ge=0, le=1000)] = 3  # on each side of the saddle
     path_energies: list[EnergyPoint] = []  # given instead of an engine: (s, hartree)
     reactant_energy: Number | None = None  # hartree, of all reactants together
@@ -185,14 +186,14 @@ class Config(Section):
         list[Temperature], Field(min_length=1, max_length=1000), ONE_OR_MORE
     ] = [250.0, 300.0, 500.0, 1000.0]
     reaction: Reaction = Reaction()
-    engine: EngineSettings = EngineSettings()
+    engine: Annotated[EngineSettings, TIDIED] = EngineSettings()
     path: ReactionPath = ReactionPath()
     sampling: Sampling = Sampling()
     rates: Rates = Rates()
     isotopologues: Annotated[list[Isotopologue], Field(max_length=1000), ONE_OR_MORE] = []
     dual_level: DualLevel | None = None
     campaign: Campaign | None = None
-    cluster: Cluster | None = None
+    cluster: Annotated[Cluster, TIDIED] | None = None
 
     @field_validator("isotopologues")
     @classmethod

@@ -36,6 +36,8 @@ _SYNONYMS = {
     "basis": "options",
 }
 
+_PROGRAMS = ("gaussian", "orca", "qchem", "q_chem", "nwchem", "xtb")
+
 _MUST_BE = {
     "float_type": "a number",
     "float_parsing": "a number",
@@ -75,6 +77,7 @@ def problems(error: ValidationError) -> list[tuple[Location, str]]:
 def key_name(location: Location) -> str:
     """Such as `reaction.reactants.file (item 2)`."""
     name = ".".join(part for part in location if isinstance(part, str))
+    name = name.replace("saddle.file", "saddle").replace("file.file", "file")
     item = next((part for part in location if isinstance(part, int)), 0)
     return f"{name} (item {item + 1})" if item else name
 
@@ -105,6 +108,9 @@ def _sentence(location: Location, item: Mapping[str, Any]) -> str:
         return (f"{key}{joint}{message}" if key else message) + ("" if message[-1] == "?" else ".")
     if kind == "literal_error":
         expected = context["expected"].replace("'", '"')
+        if key.endswith("engine.kind") and _plain(given.strip('"')) in _PROGRAMS:
+            program = given.lower().replace("-", "")
+            return f'{key} must be {expected}. For this one: kind = "files", program = {program}.'
         guess = nearest(str(item["input"]), re.findall(r'"(.*?)"', expected), 0.6)
         return f"{key} must be {expected}, not {given}." + (
             f' Did you mean "{guess}"?' if guess else ""

@@ -46,11 +46,11 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
     shown = "".join(c if c.isprintable() else " " for c in line.strip()[:120])
     raise InputError(
         f"{where}, line {number}: not valid TOML ({problem}).\n    {shown}\n"
-        + _cure(line, number, problem)
+        + _cure(line, lines[: number - 1], problem)
     )
 
 
-def _cure(line: str, number: int, problem: str) -> str:
+def _cure(line: str, before: list[str], problem: str) -> str:
     if re.search(r'"[^"]*\\', line) and re.search("escape|hex|Unicode|Untermin|Illegal", problem):
         return (
             "Inside double quotes a backslash starts an escape. Write a Windows path with "
@@ -58,18 +58,26 @@ def _cure(line: str, number: int, problem: str) -> str:
         )
     if re.search("overwrite|twice|Duplicate", problem):
         return "This key or table is given twice; keep one."
-    if number == 1 and line.strip().isdecimal():
+    if not before and line.strip().isdecimal():
         return (
             "This looks like a geometry. A config is a text file that names it:\n"
             '    [reaction]\n    saddle = "guess.xyz"'
         )
-    bare = _STRING.sub("0", line[:2000]).split("#")[0]
+    bare = _bare(line)
+    unclosed = sum(_bare(text).count("[") - _bare(text).count("]") for text in before)
+    if unclosed > 0 and re.match(r"\s*(\[[A-Za-z]|\w+\s*=)", bare):
+        return "A list above this line lacks its closing ]."
     if re.match(r"\s*\[+[\w. ]+$", bare):
         return "Close the table's name with ]."
     for pattern, cure in _CURES:
         if re.search(pattern, bare):
             return cure
     return "Check the quotes, commas and brackets on this line and the one before it."
+
+
+def _bare(line: str) -> str:
+    """The line with each string replaced by a digit, and without its comment."""
+    return _STRING.sub("0", line[:2000]).split("#")[0]
 
 
 def line_of(text: str, location: Sequence[str | int]) -> int | None:

@@ -111,6 +111,17 @@ def _sources(value: Any) -> Any:
     return entries
 
 
+def _tidied(table: Any) -> Any:
+    """The engine's or the cluster's table, held to the rules of the others."""
+    if not isinstance(table, dict):
+        return table
+    for key in table.keys() & {"timeout", "retries", "threads", "wait"}:
+        if isinstance(table[key], bool):
+            raise ValueError(f"{key} must be a number, not {str(table[key]).lower()}")
+    return {key: _option(value) if key == "kind" else value for key, value in table.items()}
+
+
+TIDIED = BeforeValidator(_tidied)
 ONE_OR_MORE = BeforeValidator(listed)
 ANY_CASE = BeforeValidator(_option)
 

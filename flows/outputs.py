@@ -31,7 +31,7 @@ def write_outputs(folder: Path, config: Config, result: Result, paths: list[Path
     """Write every result file, result.json last, and return what result.json holds."""
     folder = Path(folder)
     result = cast(Result, strict_json(result))
-    result["settings"] = strict_json(config.model_dump(exclude={"campaign", "cluster"}))
+    result["settings"] = _settings(config)
     result["versions"] = versions(*_engine_packages(config))
     result["fits"] = _fits(result)
     texts = _texts(_writers(config, result, paths), result)
@@ -45,6 +45,16 @@ def write_outputs(folder: Path, config: Config, result: Result, paths: list[Path
     for name, text in texts.items():
         write_atomically(folder / name, text.encode("utf-8", "replace"))
     return result
+
+
+def _settings(config: Config) -> dict[str, Any]:
+    """The config with its defaults, but without an engine's many keys that were not set."""
+    settings = config.model_dump(exclude={"campaign", "cluster"})
+    for table, owner in ((settings, config), (settings["dual_level"], config.dual_level)):
+        if owner is not None and owner.engine is not None:
+            chosen = owner.engine.model_dump(exclude_defaults=True)
+            table["engine"] = {"kind": owner.engine.kind, **chosen}
+    return strict_json(settings)
 
 
 def _engine_packages(config: Config) -> list[str]:

@@ -137,9 +137,9 @@ def convergence(history: list[HistoryRow], tolerance: float) -> Markup:
     """How the rate and the matrix settled, Hessian by Hessian."""
     count = np.arange(1, len(history) + 1)
     measures = [
-        ("Change in rate", "blue", [row["change"] for row in history]),
-        ("Estimated error", "orange", [row["estimated_error"] for row in history]),
-        ("Change in matrix", "green", [row["matrix_change"] for row in history]),
+        ("Rate's change", "blue", [row["change"] for row in history]),
+        ("Error", "orange", [row["estimated_error"] for row in history]),
+        ("Matrix's change", "green", [row["matrix_change"] for row in history]),
     ]
     series = [
         (label, colour, _log(np.clip(np.array(values, dtype=float), 1e-6, 100)))

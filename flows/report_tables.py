@@ -231,3 +231,7 @@ def _written(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def fits(result: Result) -> Table | None:
+    return None
