@@ -56,8 +56,9 @@ def looks_like_forces(
         return False
     step = other.coordinates - one.coordinates
     predicted = float(np.sum((first.gradient + second.gradient) * step)) / 2
-    # The trapezoid rule errs by E‴·|step|³/12, and third derivatives stay below 6.
-    if abs(predicted) < 1e-6 + 0.5 * np.linalg.norm(step) ** 3:
+    # Above the noise of energies and of gradients, and the trapezoid rule's error E‴·|step|³/12.
+    length = np.linalg.norm(step)
+    if abs(predicted) < 1e-5 + 5e-4 * length + 0.5 * length**3:
         return False
     return abs(second.energy - first.energy + predicted) < 0.2 * abs(predicted)
 

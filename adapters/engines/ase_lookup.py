@@ -17,6 +17,7 @@ from adapters.errors import InputError
 
 TBLITE = "tblite.ase:TBLite"
 _IMPORTING = threading.RLock()
+_APPENDED: set[str] = set()  # users' folders that have been put at the end of sys.path
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,6 @@ def _installed(package: str, base: Path) -> bool:
         return True
     spec = PathFinder.find_spec(package, [e for e in elsewhere if e not in _APPENDED])
     return spec is not None and spec.origin is not None
-
-
-_APPENDED: set[str] = set()  # users' folders that `_import_file` put at the end of sys.path
 
 
 def check_present(reference: Reference) -> None:
@@ -140,6 +138,9 @@ def _import_file(reference: Reference, module: str) -> Any:
     """Import under a name of its own, so that two configs' modules of one name stay apart."""
     file = reference.file
     assert file is not None
+    imported = sys.modules.get(module)  # by the user's own script
+    if Path(getattr(imported, "__file__", None) or "").resolve() == file.resolve():
+        return imported
     depth = module.count(".") + (file.name == "__init__.py")
     root = str(file.parents[depth])
     if root not in sys.path:

@@ -50,7 +50,7 @@ class FilesEngine:
             raise InputError(
                 f"The answers in {self._requests} are refused: the energy falls where their "
                 "gradients say that it rises, so they look like forces. Give gradients, which are "
-                "minus the forces, and start in a new run folder, as this one holds earlier answers."
+                "minus the forces, and start in a new run folder: this one holds earlier answers."
             )
         self._previous = (molecule.at(molecule.coordinates), result)
         return result
@@ -118,7 +118,11 @@ class FilesEngine:
             raise UnreadableOutput(f"{fault}.")
         outputs = request.outputs(folder)
         try:
-            return request.read(outputs or [folder / command.LOG])  # a script may print its answer
+            if outputs:
+                return request.read(outputs)
+            result = request.read([folder / command.LOG])  # a script may print its answer
+            (folder / command.LOG).rename(folder / program.output)
+            return result
         except InputError as error:
             raise EngineError(f"{error}\nIts files are kept in {folder}.") from error
         except UnreadableOutput:

@@ -109,7 +109,7 @@ def _sign_or_projection(response: Array, expected: Array, atoms: int) -> str | N
         )
     if signal > 1e-3 and _size(response) < 0.05 * signal:
         return (
-            "its Hessian has had the rotations projected out, although the gradient is not zero. "
-            "Give the Hessian as computed, before any projection"
+            "its Hessian has had the rotations projected out, or its gradient is not in atomic "
+            "units. Give the Hessian as computed, before any projection"
         )
     return None

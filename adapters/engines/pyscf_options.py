@@ -67,7 +67,7 @@ def parse(options: dict[str, Any]) -> PyscfOptions:
         parsed = PyscfOptions(**given)
     except ValidationError as error:
         first = error.errors()[0]
-        key = first["loc"][0]
+        key = str(first["loc"][0])
         form = " Write [radial points, angular points], such as [99, 590]." if key == "grid" else ""
         raise InputError(f"engine.options.{key}: {first['msg']}.{form}") from None
     if parsed.method in ("dft", "rks", "uks", "rohf", "roks"):

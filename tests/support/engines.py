@@ -1,0 +1,32 @@
+"""Small molecules and settings for the tests of the engines."""
+
+import shlex
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from adapters.molecule import Molecule
+from tests.support import springs
+
+#: Away from the minimum, and in no special orientation.
+WATER = Molecule((8, 1, 1), np.array([[0, 0.05, 0.2], [0, 1.6, -0.95], [0.2, -1.4, -0.85]]), 0, 1)
+CATION = Molecule(WATER.numbers, WATER.coordinates, 1, 2)
+TRIPLET = Molecule(WATER.numbers, WATER.coordinates, 0, 3)
+HYDROGEN = Molecule((1,), np.zeros((1, 3)), 0, 2)
+TURN = Rotation.from_rotvec([0.4, -1.1, 0.7]).as_matrix()
+SPRINGS = shlex.join([sys.executable, springs.__file__])
+MINIMAL = {"method": "HF", "basis": "STO-3G"}
+
+
+def needs(program):
+    return pytest.mark.skipif(
+        shutil.which(program) is None, reason=f"{program} is not installed (Debian: {program})"
+    )
+
+
+def turned(hessian, rotation=TURN):
+    whole = np.kron(np.eye(len(hessian) // 3), rotation)
+    return whole @ hessian @ whole.T
