@@ -52,16 +52,17 @@ class PathCompletion:
         for column in (saddle, 0, self.s.size - 1):
             if column in missing:
                 return column
+        changes, bridge = _crossings(self.mean[:, self.columns], self.s[self.columns], self.s)
+        covariance = np.sum(self.spread**2) * self.covariance + (changes.T @ changes) * bridge
+        if not covariance.any():  # the sampled columns are all alike
+            covariance = self.covariance
         if sensitivity is not None and sensitivity[:, missing].any():
-            changes, bridge = _crossings(self.mean[:, self.columns], self.s[self.columns], self.s)
-            covariance = np.sum(self.spread**2) * self.covariance + (changes.T @ changes) * bridge
             gains = np.sum((sensitivity @ covariance) ** 2, axis=0)
         else:
-            covariance = self.covariance
             gains = covariance**2 @ np.gradient(self.s)
         gains = gains[missing] / np.maximum(np.diag(covariance)[missing], np.finfo(float).tiny)
         # A symmetric path has ties, which rounding error should not decide.
-        return int(missing[np.argmax(gains >= gains.max() * (1 - 1e-3))])
+        return int(missing[np.argmax(gains >= gains.max() * (1 - 1e-6))])
 
     def draws(self, count: int) -> Iterator[Array]:
         """Matrices as likely as `mean`, the same ones on every call."""
