@@ -50,7 +50,7 @@ _MUST_BE = {
     "string_type": "text in quotes",
     "path_type": "a file name in quotes",
     "list_type": "a list in [brackets]",
-    "dict_type": "a table, written { key = value }",
+    "dict_type": "a table, written {{ key = value }}",
     "greater_than": "above {gt:g}",
     "greater_than_equal": "at least {ge:g}",
     "less_than": "below {lt:g}",

@@ -119,7 +119,9 @@ def _near_file(path: Path) -> str:
     while not os.path.exists(path.parent) and path.parent != path:
         path = path.parent
     try:
-        guess = nearest(path.name, os.listdir(path.parent)[:5000], 0.75)
+        names = sorted(os.listdir(path.parent))[:5000]
     except OSError:
         return ""
+    longer = (name for name in names if name.startswith(f"{path.name}."))
+    guess = next(longer, None) or nearest(path.name, names, 0.75)
     return f' Did you mean "{guess}"?' if guess else ""

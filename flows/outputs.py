@@ -13,7 +13,7 @@ from flows.config import Config
 from flows.folders import safe_name
 from flows.output_names import RESULT_FILE, announce, input_files, remove_results
 from flows.output_tables import eigenvalues_csv, rates_csv, spreadsheet_text
-from flows.report_numbers import strict_json
+from flows.report_numbers import per_cent, strict_json
 from flows.results import PathOutput, Result
 from flows.versions import versions
 
@@ -68,13 +68,22 @@ def _engine_packages(config: Config) -> list[str]:
 
 
 def _fits(result: Result) -> dict[str, Any] | None:
-    """The fits to the best rate. A failed one adds a warning to `result`."""
+    """The fits to the best rate. A poor or failed one adds a warning to `result`."""
     if not (curve := result["curve"]):
         return None
-    try:
-        from qpma_core.rates.fits import fit_rates
+    from qpma_core.rates import fits
 
-        return strict_json(fit_rates(curve["temperatures"], curve["rates"]))
+    try:
+        fitted = strict_json(fits.fit_rates(curve["temperatures"], curve["rates"]))
+        misfit = (
+            (fitted["double_arrhenius"] or fitted["arrhenius"])["worst_misfit"] if fitted else 0
+        )
+        if misfit > fits.GOOD_FIT:
+            result["warnings"].append(
+                f"The Arrhenius fit in the mechanism files is up to {per_cent(misfit)} off the "
+                "computed rates. Use the table, or a narrower range of temperatures."
+            )
+        return fitted
     except Exception as error:
         result["warnings"].append(f"The rates could not be fitted ({_reason(error)}).")
         return None

@@ -9,6 +9,8 @@ from flows.results import ByMethod, HistoryRow, PathSummary, Result
 
 Column: TypeAlias = tuple[str, Sequence[Any] | None, Callable[[Any], str]]
 
+_FIT_PARAMETERS = ("A", "n", "Ea", "E", "T0")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -234,4 +236,21 @@ def _written(value: Any) -> str:
 
 
 def fits(result: Result) -> Table | None:
-    return None
+    if not (fitted := result.get("fits")):
+        return None
+    rows = []
+    for name in ("arrhenius", "double_arrhenius", "zheng_truhlar"):
+        if fit := fitted.get(name):
+            terms = (
+                ", ".join(f"{key} = {term[key]:.6g}" for key in _FIT_PARAMETERS if key in term)
+                for term in fit.get("terms", [fit])
+            )
+            rows.append([fit["form"], "; ".join(terms), per_cent(fit["worst_misfit"])])
+    low, high = fitted["temperature_range"]
+    return Table(
+        f"Fits to {METHODS[result['best_method']]}, {low:g} to {high:g} K",
+        ["Form", "Parameters", "Worst misfit"],
+        rows,
+        "ll",
+        "A is in the unit of the rates, energies are in kcal/mol and T0 is in K.",
+    )

@@ -78,6 +78,17 @@ def print_result(result: Result, folder: Path) -> None:
     for table in report_tables.isotope_effects(result):
         print_table(table)
     print_table(report_tables.factors(result))
+    if fitted := result.get("fits"):
+        fit = fitted["arrhenius"]
+        say_heading("Fit to A T^n exp(−Ea/RT)")
+        say(
+            f"  A = {fit['A']:.4g}, n = {fit['n']:.4f}, Ea = {fit['Ea']:.4f} kcal/mol; "
+            f"worst misfit {per_cent(fit['worst_misfit'])}"
+        )
+        if two := fitted["double_arrhenius"]:
+            say(
+                f"  The mechanism files use two such terms, within {per_cent(two['worst_misfit'])}."
+            )
     print_warnings(result["warnings"])
     print_table(report_tables.rates(result))
     print_outcome(result)
