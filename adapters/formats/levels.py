@@ -16,9 +16,12 @@ _SYNONYMS = {
 }
 _SELF_CONTAINED = {"gfn2xtb", "gfn1xtb", "gfnff", "am1", "pm3", "pm6", "pm7"}
 # Only methods in this list can be told apart: any other name may be a synonym that is not here.
-_METHODS = _SELF_CONTAINED | set(
-    ["hf", "mp2", "mp3", "ccsd", "ccsd(t)", "qcisd", "blyp", "bp86", "pbe", "pbe0", "revpbe", "tpss", "tpssh", "scan", "r2scan", "b3lyp", "b3pw91", "camb3lyp", "m05", "m052x", "m06", "m06l", "m062x", "m08hx", "m08so", "m11", "mn15", "mn15l", "wb97", "wb97x", "wb97xd", "wb97xv", "wb97mv", "b2plyp"]
-)
+_NAMES = """
+    hf mp2 mp3 ccsd ccsd(t) qcisd blyp bp86 pbe pbe0 revpbe tpss tpssh scan r2scan b3lyp b3pw91
+    camb3lyp m05 m052x m06 m06l m062x m08hx m08so m11 mn15 mn15l wb97 wb97x wb97xd wb97xv wb97mv
+    b2plyp
+"""
+_METHODS = _SELF_CONTAINED | set(_NAMES.split())
 _BASES = re.compile(r"sto\dg|[346]\d+\+*g(\(.*\))?|(aug|jun|jul|may)?ccp\w+|(ma)?def2\w+(\(.*\))?")
 
 
@@ -40,6 +43,16 @@ def same_level(first: str | None, second: str | None) -> bool | None:
     if method_a in _SELF_CONTAINED:
         return True
     return True if basis_a == basis_b and basis_a not in ("", "gen", "genecp") else None
+
+
+def method_among(keywords: list[str]) -> str | None:
+    """The method among a program's keywords, unless one of them may change it."""
+    methods = [word for word in keywords if _parts(word)[0] in _METHODS]
+    others = [word for word in keywords if word not in methods]
+    if len(methods) != 1 or any(re.search(r"(?i)mp2|cc[sd]|casscf|nevpt", w) for w in others):
+        return None
+    # UHF and RHF also choose the spin treatment of a functional that is not listed here.
+    return None if methods[0].lower() in ("uhf", "rhf", "rohf") else methods[0]
 
 
 def _parts(level: str) -> tuple[str, str]:

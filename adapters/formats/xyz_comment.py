@@ -4,6 +4,7 @@ import re
 
 from adapters.errors import InputError
 from adapters.formats.tokens import as_number, quoted, whole_number
+from qpma_core.units import Array
 
 _PAIR = re.compile(
     r"""(?<![\w.])([A-Za-z_]\w{0,40})\s*[=:]\s*"""
@@ -66,3 +67,11 @@ def is_periodic(info: dict[str, str]) -> bool:
     if "pbc" in info:
         return bool(re.search(r"[Tt1]", info["pbc"]))
     return bool(re.search(r"[1-9]", info.get("lattice", "")))
+
+
+def state_of_atoms(charges: Array | None, moments: Array | None) -> tuple[int | None, int | None]:
+    """Charge and multiplicity as ASE holds them: in the atoms' initial charges and moments."""
+    return (
+        None if charges is None else round(float(charges.sum())),
+        None if moments is None else abs(round(float(moments.sum()))) + 1,
+    )
