@@ -55,6 +55,7 @@ class PathSummary(TypedDict):
     cag: list[float]  # exp(−β(V_a^max − V_a(s_CVT)))
     coordinates: Literal["curvilinear", "cartesian"]  # those used
     symmetric: bool  # one half is the mirror image of the other
+    reactant_side: int | None  # the sign of s there: −1, unless a given path runs the other way
     s_range: list[float]
     sampled_s: list[float]
     history: list[HistoryRow]
@@ -82,7 +83,7 @@ class IsotopologueSummary(TypedDict):
 
 
 class Result(TypedDict):
-    """`result.json`. Lists follow `temperatures`; s < 0 is the reactants' side."""
+    """`result.json`. Lists follow `temperatures`."""
 
     format: int
     name: str
@@ -95,6 +96,9 @@ class Result(TypedDict):
     estimated_error: float | None  # None if one Hessian is all there is
     estimated_errors: list[float] | None
     path_error: float | None  # relative, from the path's step and length
+    limited_by: NotRequired[Literal["sampling", "path"]]  # which of the two errors is larger
+    # With several saddles: every conformer given the lowest one's factors, as MS-VTST does.
+    multistructural_rates: NotRequired[ByMethod | None]
     sampled_s: list[float]  # of the first path
     cost: dict[str, int]  # hessians, gradients
     engine_calls: dict[str, dict[str, float]]  # by stage: energies, gradients, hessians, seconds

@@ -62,12 +62,12 @@ def transmission(
     mass: Array,
     threshold: float,
     beta: Array,
-    level_spacing: float | None = None,
+    ladder: tuple[float, float] | None = None,
 ) -> Transmission:
     """κ = β ∫ P(E) exp(−β(E − V_max)) dE from `threshold` up, on a fine grid of s.
 
-    P = 1/(1 + exp 2θ) below the top, and is reflected above it. With `level_spacing` the
-    reactant's reaction mode is quantised: below the top the integral becomes a sum over levels
+    P = 1/(1 + exp 2θ) below the top, and is reflected above it. With `ladder`, the ground
+    level and spacing of the reactant's reaction mode, that mode is quantised: below the top the integral becomes a sum over levels
     (Lauderdale and Truhlar, Surf. Sci. 164, 558 (1985)), at those temperatures at which most of
     the tunnelling comes from below the second level.
     """
@@ -80,10 +80,12 @@ def transmission(
     nodes, weights = _quadrature()
     below, widths = depth * (1 - nodes), depth * weights
     continuum = len(below)
-    if level_spacing:
-        levels = np.arange(depth, 0, -level_spacing)[:1000]
+    ground, spacing = ladder or (top, 0.0)
+    if ladder:
+        levels = np.arange(top - ground, 0, -spacing)
+        levels = levels[levels <= depth + 1e-9][:1000]
         below = np.concatenate([below, levels])
-        widths = np.concatenate([widths, np.full(len(levels), level_spacing)])
+        widths = np.concatenate([widths, np.full(len(levels), spacing)])
     actions = _cell_actions(s, potential, mass, top - below)
     log_probability = -np.logaddexp(0.0, 2 * actions.sum(axis=1))
     log_weight = np.log(np.outer(beta, widths))
@@ -91,7 +93,7 @@ def transmission(
 
     discrete = np.arange(len(below)) >= continuum
     typical = below[(log_probability + exponent)[:, :continuum].argmax(axis=1)]
-    quantised = typical > depth - level_spacing if level_spacing else np.zeros(len(beta), bool)
+    quantised = (typical > top - ground - spacing) & discrete.any()
     tunnelled = np.where(
         quantised[:, None] == discrete, log_weight + log_probability + exponent, -np.inf
     )

@@ -104,7 +104,7 @@ def path_factors(
     log_rotation: Array | None = None,
     effective_mass: Array | None = None,
     threshold: float | None = None,
-    level_spacing: float | None = None,
+    ladder: tuple[float, float] | None = None,
 ) -> PathFactors:
     """Γ_CVT and the tunnelling coefficients of one path.
 
@@ -128,12 +128,10 @@ def path_factors(
     top = float(fine_potential.max())
     if threshold is None:
         threshold = float(max(adiabatic[0], adiabatic[-1]))
-    best = zct = transmission(
-        fine_s, fine_potential, np.ones_like(fine_s), threshold, beta, level_spacing
-    )
+    best = zct = transmission(fine_s, fine_potential, np.ones_like(fine_s), threshold, beta, ladder)
     if effective_mass is not None:
-        fine_mass = np.interp(fine_s, s, effective_mass)
-        best = transmission(fine_s, fine_potential, fine_mass, threshold, beta, level_spacing)
+        fine_mass = np.clip(refined(s, effective_mass), 0.0, 1.0)
+        best = transmission(fine_s, fine_potential, fine_mass, threshold, beta, ladder)
     at_bottleneck = np.zeros((len(beta), len(fine_s) - 1))
     at_bottleneck[np.arange(len(beta)), np.minimum(bottleneck, len(fine_s) - 2)] = 1.0
     by_potential = _onto_points(best.by_potential)

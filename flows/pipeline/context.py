@@ -1,0 +1,64 @@
+"""What every step of a run has to hand."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adapters.lab import Lab
+from flows.config import Config
+from flows.runner import Job, Observer, Runner
+from qpma_core.units import HARTREE_IN_WAVENUMBERS, Array
+
+
+def job(name: str, work: Callable[..., Any], lab: Lab, *arguments: Any) -> Job:
+    """`work(lab, *arguments)` as a job that first reads what other processes have stored."""
+    return Job(name, partial(_refreshed, work, lab, *arguments))
+
+
+def _refreshed(work: Callable[..., Any], lab: Lab, *arguments: Any) -> Any:
+    lab.store.refresh()
+    return work(lab, *arguments)
+
+
+def signed(s: float) -> str:
+    return f"{s:.2f}".replace("-", "−")
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    config: Config
+    lab: Lab
+    runner: Runner
+    observer: Observer
+    shared: Path | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def temperatures(self) -> Array:
+        return np.array(self.config.temperatures, dtype=float)
+
+    @property
+    def floor(self) -> float:
+        return self.config.rates.frequency_floor / HARTREE_IN_WAVENUMBERS
+
+    @property
+    def can_explore(self) -> bool:
+        """Whether the engine answers any geometry without the user's help."""
+        engine = self.config.engine
+        return engine.kind != "recorded" and (engine.kind != "files" or bool(engine.command))
+
+    def run(self, jobs: Sequence[Job]) -> list[Any]:
+        if not jobs:
+            return []
+        results = self.runner.run(jobs)
+        self.lab.store.refresh()
+        return results
+
+    def warn(self, *sentences: str) -> None:
+        for sentence in sentences:
+            if sentence not in self.warnings:
+                self.warnings.append(sentence)

@@ -1,0 +1,127 @@
+"""What lies at the end of a path: its bonds, and the minimum or the fragments that it becomes."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from adapters.elements import covalent_radii, formula
+from adapters.errors import EngineError, InputError
+from adapters.matching import match_fragments, shape_distance
+from adapters.molecule import Molecule
+from flows.pipeline.context import Context
+from flows.pipeline.points import Search, find_minima, run_searches
+from flows.pipeline.species import Side, Species, couples_to, separate_minima, single_points
+from flows.pipeline.track import Track
+from qpma_core.path.connectivity import Bond, bonds, end_bonds, fragments
+from qpma_core.units import HARTREE_IN_KCAL, Array
+
+_BOUND = 0.5 / HARTREE_IN_KCAL  # fragments held by less than this are not a complex
+ORIGIN = "end of the path"
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    molecule: Molecule  # roughly minimised, if the engine can do that
+    bonds: set[Bond]
+    search: Search
+    energy: float | None = None
+
+    @property
+    def pieces(self) -> list[list[int]]:
+        return fragments(len(self.molecule.numbers), self.bonds)
+
+    def __str__(self) -> str:
+        numbers = np.array(self.molecule.numbers)
+        return " + ".join(formula(numbers[piece]) for piece in self.pieces)
+
+    def match(self, molecules: list[Molecule]) -> list[Array] | None:
+        """Which atom of this end each atom of `molecules` is, if they have its bonds."""
+        species = [(molecule.numbers, molecule.coordinates) for molecule in molecules]
+        return match_fragments(
+            self.molecule.numbers, self.molecule.coordinates, species, self.bonds
+        )
+
+    def distance(self, molecule: Molecule) -> float:
+        own = self.molecule
+        return shape_distance(
+            (own.numbers, own.coordinates), (molecule.numbers, molecule.coordinates)
+        )
+
+
+def path_ends(context: Context, track: Track) -> list[End]:
+    saddle, radii = track.saddle, covalent_radii(track.saddle.molecule.numbers)
+    searches = [Search(track.end(end), ORIGIN) for end in (0, 1)]
+    if not context.can_explore:
+        geometries = [search.molecule.coordinates for search in searches]
+        return [
+            End(search.molecule, end_bonds(saddle.molecule.coordinates, *pair, radii), search)
+            for search, pair in zip(searches, (geometries, geometries[::-1]), strict=True)
+        ]
+    rough = [replace(search, loose=True) for search in searches[bool(track.mirror) :]]
+    found = [(result["coordinates"], result["energy"]) for result in run_searches(context, rough)]
+    if track.mirror:
+        found.insert(
+            0, (track.mirror.geometry(found[0][0], saddle.molecule.coordinates), found[0][1])
+        )
+    return [
+        End(saddle.molecule.at(coordinates), bonds(coordinates, radii), search, energy)
+        for search, (coordinates, energy) in zip(searches, found, strict=True)
+    ]
+
+
+def _states(numbers: list[Array], charge: int, multiplicity: int) -> list[list[tuple[int, int]]]:
+    """Likely ways to share the charge and spin among fragments."""
+    ways = []
+    for holder in range(len(numbers) if charge else 1):
+        charges = [charge * (piece == holder) for piece in range(len(numbers))]
+        electrons = [int(piece.sum()) - own for piece, own in zip(numbers, charges, strict=True)]
+        highest = multiplicity + 1 if multiplicity > 1 else 2
+        options = [range(1 + n % 2, min(n + 1, highest) + 1, 2) for n in electrons]
+        if min(electrons) > 0:
+            spins = [way for way in product(*options) if couples_to(way, multiplicity)]
+            ways += [list(zip(charges, way, strict=True)) for way in spins]
+    return ways
+
+
+def _fragments(context: Context, end: End) -> tuple[list[Molecule], float]:
+    """The end's pieces in the states of lowest energy, and that energy, before they relax."""
+    whole = end.molecule
+    numbers = [np.array(whole.numbers)[piece] for piece in end.pieces]
+    best: tuple[list[Molecule], float] | None = None
+    for way in _states(numbers, whole.charge, whole.multiplicity):
+        molecules = [
+            Molecule(tuple(own.tolist()), whole.coordinates[piece], *state)
+            for own, piece, state in zip(numbers, end.pieces, way, strict=True)
+        ]
+        try:
+            energy = sum(single_points(context, context.lab, molecules, "minima"))
+        except EngineError:  # an unlikely state often fails to converge
+            continue
+        if best is None or energy < best[1]:
+            best = molecules, energy
+    if best is None:
+        raise InputError(
+            f"The path ends in {end}, but no charge and spin could be found for each. List them "
+            "in reaction.reactants or reaction.products."
+        )
+    return best
+
+
+def sides_at(context: Context, ends: list[End], separate: list[bool]) -> list[Side]:
+    """The minimum at each end, or its fragments where asked to or where they are not bound."""
+    apart: dict[int, list[Molecule]] = {}
+    for number, end in enumerate(ends):
+        if len(end.pieces) > 1:
+            molecules, energy = _fragments(context, end)
+            if separate[number] or end.energy is None or energy - end.energy < _BOUND:
+                apart[number] = molecules
+    whole = iter(find_minima(context, [e.search for n, e in enumerate(ends) if n not in apart]))
+    searches = [Search(molecule, ORIGIN) for pieces in apart.values() for molecule in pieces]
+    parts = iter(separate_minima(replace(context, shared=None), searches))
+    return [
+        [Species("", [next(parts)], [np.array(piece)]) for piece in end.pieces]
+        if number in apart
+        else [Species("", [next(whole)], [np.arange(len(end.molecule.numbers))])]
+        for number, end in enumerate(ends)
+    ]

@@ -1,0 +1,228 @@
+"""Which end of each path is the reactants', and what the reactants and products are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adapters.elements import covalent_radii, formula
+from adapters.errors import InputError
+from flows.pipeline.context import Context
+from flows.pipeline.ends import End, path_ends, sides_at
+from flows.pipeline.species import Declared, Side, Species, compute_declared, same_shape
+from flows.pipeline.track import Track
+from qpma_core.path.connectivity import bonds, fragments
+from qpma_core.path.mirror import Mirror
+from qpma_core.units import HARTREE_IN_KCAL
+
+_KEYS = ("reaction.reactants", "reaction.products")
+_SAME_ENERGY = 1e-5  # hartree
+
+
+@dataclass(frozen=True, eq=False)
+class Sides:
+    reactants: Side | None
+    products: Side | None
+
+
+def side_energy(side: Side) -> float:
+    return sum(species.energy for species in side)
+
+
+def resolve_sides(
+    context: Context, tracks: Sequence[Track], declared: Sequence[list[Declared] | None]
+) -> Sides:
+    """Find both sides, and turn every track to start from the reactants."""
+    reaction, first = context.config.reaction, tracks[0]
+    sides = [
+        None if one is None else compute_declared(context, one, first.level) for one in declared
+    ]
+    if "fragments" in (reaction.reactants, reaction.products) and not context.can_explore:
+        raise InputError(
+            'reaction: "fragments" needs an engine that can minimise them. Give each as a '
+            "finished frequency job instead."
+        )
+    if not any(sides) and not context.can_explore:
+        return Sides(None, None)
+
+    ends = path_ends(context, first)
+    if any(sides):
+        start = _start(first, ends, sides)
+    else:
+        start, found = _downhill(context, first, ends)
+        sides = list(found)
+    ends = ends[::-1] if start else ends
+    mirror = first.mirror
+    first.start_from(start)
+    for index, side in enumerate(sides):
+        if side is not None and declared[index] is not None:
+            sides[index] = _mapped(side, ends[index], first, _KEYS[index])
+    for index, other in ((0, 1), (1, 0)):
+        known = sides[other]
+        if sides[index] is None and mirror and known:
+            sides[index] = _image(known, mirror)
+        elif sides[index] is None and context.can_explore:
+            (sides[index],) = sides_at(context, [ends[index]], [True])
+
+    for track in tracks[1:]:
+        _add_conformer_path(context, track, sides, [one is None for one in declared])
+    reactants, products = (
+        None if side is None else _named(side, context.config.name, role)
+        for side, role in zip(sides, ("reactant", "product"), strict=True)
+    )
+    if reactants:
+        _check_reactants(context, reactants, first)
+    return Sides(reactants, products)
+
+
+def _fit(end: End, side: Side) -> float | None:
+    """None if the bonds differ; else how unlike the shapes are, where that can be told."""
+    if len(side) == 1 and side[0].atoms and len(end.pieces) > 1:  # a complex from another path
+        return end.distance(side[0].molecule) if _is_complex(side[0]) else None
+    if end.match([species.molecule for species in side]) is None:
+        return None
+    return min(end.distance(c.molecule) for c in side[0].conformers) if len(side) == 1 else 0.0
+
+
+def _is_complex(species: Species) -> bool:
+    molecule = species.molecule
+    own = bonds(molecule.coordinates, covalent_radii(molecule.numbers))
+    return len(fragments(len(molecule.numbers), own)) > 1
+
+
+def _start(track: Track, ends: list[End], sides: Sequence[Side | None]) -> int:
+    """The end at which the reactants lie: by bonds, and by shape where the bonds are the same."""
+    scores = {}
+    for start in (0, 1):
+        fits = [_fit(ends[start ^ index], side) for index, side in enumerate(sides) if side]
+        if None not in fits:
+            scores[start] = round(sum(fit or 0.0 for fit in fits), 3)
+    if not scores:
+        index = 0 if sides[0] and all(_fit(end, sides[0]) is None for end in ends) else 1
+        raise _mismatch(track, ends, sides[index] or [], _KEYS[index])
+    return min(scores, key=scores.__getitem__)
+
+
+def _mismatch(track: Track, ends: Sequence[End], side: Side, key: str) -> InputError:
+    given = " + ".join(
+        f"{formula(species.molecule.numbers)} ({species.conformers[0].origin})" for species in side
+    )
+    return InputError(
+        f"{key}: the path from {track.saddle.origin} leads to {' and to '.join(map(str, ends))}, "
+        f"which is not bonded like {given}. This saddle belongs to another reaction, or the files "
+        "hold another isomer; leave the key out to see what the path connects."
+    )
+
+
+def _mapped(side: Side, end: End, track: Track, key: str) -> Side:
+    """The side with every conformer's atoms located in the saddle."""
+    mapped = []
+    for index, species in enumerate(side):
+        atoms = []
+        for conformer in species.conformers:
+            molecules = [other.molecule for other in side]
+            molecules[index] = conformer.molecule
+            match = end.match(molecules)
+            if match is None:
+                raise _mismatch(track, [end], [replace(species, conformers=[conformer])], key)
+            atoms.append(match[index])
+        mapped.append(replace(species, atoms=atoms))
+    return mapped
+
+
+def _image(side: Side, mirror: Mirror) -> Side:
+    """The same species at the other end of a symmetric path."""
+    inverse = np.argsort(mirror.permutation)
+    return [replace(species, atoms=[inverse[atoms] for atoms in species.atoms]) for species in side]
+
+
+def _downhill(context: Context, track: Track, ends: list[End]) -> tuple[int, list[Side]]:
+    """With nothing declared, both sides come from the path, and forward is downhill."""
+    reaction = context.config.reaction
+    separate = "fragments" in (reaction.reactants, reaction.products)
+    if track.mirror:
+        (front,) = sides_at(context, ends[1:], [separate])
+        sides = [_image(front, track.mirror), front]
+    else:
+        sides = sides_at(context, ends, [separate] * 2)
+    allowed = [start for start in (0, 1) if len(sides[start]) <= 2]
+    if reaction.reactants == "fragments":
+        allowed = [start for start in allowed if len(sides[start]) == 2]
+    if reaction.products == "fragments":
+        allowed = [start for start in allowed if len(sides[1 - start]) > 1]
+    if not allowed:
+        raise InputError(
+            f"reaction.reactants: the path from {track.saddle.origin} leads to {ends[0]} and to "
+            f"{ends[1]}, and neither is {'two fragments' if separate else 'one or two molecules'}."
+            + ' Remove "fragments" from the config.'
+            * separate
+        )
+    start = allowed[0]
+    if len(allowed) == 2:
+        start = int(side_energy(sides[1]) > side_energy(sides[0]) + _SAME_ENERGY)
+    return start, sides[::-1] if start else sides
+
+
+def _add_conformer_path(
+    context: Context, track: Track, sides: list[Side | None], from_path: list[bool]
+) -> None:
+    """Turn a further saddle's path, and add the conformers at its ends to undeclared sides."""
+    ends = path_ends(context, track)
+    start = _start(track, ends, sides)
+    track.start_from(start)
+    for index, side in enumerate(sides):
+        if side is None or not from_path[index] or not context.can_explore:
+            continue
+        (found,) = sides_at(context, [ends[start ^ index]], [len(side) > 1])
+        for new in found:
+            for place, species in enumerate(side):
+                alike = formula(new.molecule.numbers) == formula(species.molecule.numbers)
+                if alike and not any(
+                    same_shape(new.molecule, c.molecule) for c in species.conformers
+                ):
+                    side[place] = replace(
+                        species,
+                        conformers=species.conformers + new.conformers,
+                        atoms=species.atoms + new.atoms,
+                    )
+    if from_path[0]:
+        context.warn(
+            "The reactant's conformers are only those at the ends of the paths. List all of them "
+            "in reaction.reactants for a complete multi-structural rate."
+        )
+
+
+def _named(side: Side, reaction: str, role: str) -> Side:
+    """Only a formula without isomers can stand for its species in a merged mechanism."""
+    named = []
+    for species in side:
+        numbers = species.molecule.numbers
+        name = formula(numbers)
+        if len(side) == 1:
+            name = f"{reaction}_{role}"
+        elif len(numbers) > 2 and sum(number > 1 for number in numbers) > 1:
+            name = f"{reaction}_{role}_{name}"
+        named.append(replace(species, name=species.name or name))
+    return named
+
+
+def _check_reactants(context: Context, reactants: Side, track: Track) -> None:
+    barrier = (track.saddle.energy - side_energy(reactants)) * HARTREE_IN_KCAL
+    fallen = (track.saddle.energy - track.path.energies[-track.reactant_end]) * HARTREE_IN_KCAL
+    lowest = -60 if len(reactants) > 1 else -10  # ions attract each other; conformers differ little
+    if not context.can_explore and not lowest < barrier - fallen < 150:
+        raise InputError(
+            f"reaction.reactants: their energy puts the barrier at {barrier:.0f} kcal/mol, while "
+            f"the path falls by {fallen:.0f}, so they are at another level of theory. Compute "
+            "them at the path's level."
+        )
+    if len(reactants) == 1 and _is_complex(reactants[0]):
+        context.warn(
+            "The reactant is a complex of separate molecules, and the rate is that of the complex "
+            'itself, in 1/s. For the bimolecular rate set reactants = "fragments".'
+        )
+    if len(reactants) == 2 and same_shape(reactants[0].molecule, reactants[1].molecule):
+        context.warn(
+            "The two reactants are the same. k counts reaction events, as Cantera and Chemkin "
+            "expect: d[A]/dt = −2k[A]². Double it for the convention d[A]/dt = −k[A]²."
+        )

@@ -1,0 +1,246 @@
+"""Reactants and products: reading the declared ones, and computing what their files lack."""
+
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from adapters.elements import formula
+from adapters.engines.answers import check_answer
+from adapters.engines.build import check_engine
+from adapters.errors import InputError
+from adapters.formats.levels import same_level
+from adapters.formats.structure import read_structure
+from adapters.geometry_checks import resolve_state
+from adapters.lab import Lab, open_lab
+from adapters.matching import shape_distance
+from adapters.molecule import Molecule, Structure
+from adapters.store import digest
+from flows import config as settings
+from flows.pipeline.context import Context, job
+from flows.pipeline.points import Point, Search, check_minimum, find_minima
+from qpma_core.units import HARTREE_IN_KCAL, Array
+
+Role: TypeAlias = Literal["reactant", "saddle", "product"]
+SAME_SHAPE = 0.05  # bohr
+
+_turns: WeakValueDictionary[str, "threading.Semaphore"] = WeakValueDictionary()
+_turns_lock = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Species:
+    """One reactant or product."""
+
+    name: str
+    conformers: list[Point]
+    atoms: list[Array] = field(default_factory=list)  # each conformer's atoms, in the saddle
+    levels: list[tuple[float, int]] | None = None  # electronic, if the config gives them
+
+    @property
+    def molecule(self) -> Molecule:
+        return self.conformers[0].molecule
+
+    @property
+    def energy(self) -> float:
+        return min(conformer.energy for conformer in self.conformers)
+
+
+Side: TypeAlias = list[Species]
+
+
+def same_shape(a: Molecule, b: Molecule) -> bool:
+    """Whether two geometries are one conformer, or mirror images of one."""
+    return shape_distance((a.numbers, a.coordinates), (b.numbers, b.coordinates)) < SAME_SHAPE
+
+
+def refuse_duplicates(points: Sequence[Point]) -> None:
+    for number, point in enumerate(points):
+        for other in points[:number]:
+            if abs(point.energy - other.energy) < 2e-5 and same_shape(
+                point.molecule, other.molecule
+            ):
+                raise InputError(
+                    f"{other.origin} and {point.origin} are the same conformer, or mirror images, "
+                    "and would be counted twice. List one: its mirror image is counted for you."
+                )
+
+
+def couples_to(multiplicities: Sequence[int], total: int) -> bool:
+    """Whether spins of these multiplicities can add up to the multiplicity `total`."""
+    possible = {1}
+    for one in multiplicities:
+        possible = {m for other in possible for m in range(abs(one - other) + 1, one + other, 2)}
+    return total in possible
+
+
+@dataclass(frozen=True, eq=False)
+class Declared:
+    """A species of the config, read but not yet computed."""
+
+    entry: settings.Species
+    structures: list[Structure]
+    molecules: list[Molecule]
+
+
+def read_declared(entries: Sequence[settings.Species], whole: Molecule, key: str) -> list[Declared]:
+    """Read one side's files, and make sure that they add up to the saddle."""
+    declared = []
+    for entry in entries:
+        structures = [read_structure(conformer.file) for conformer in entry.file]
+        molecules = []
+        for conformer, structure in zip(entry.file, structures, strict=True):
+            charge, multiplicity = entry.charge, entry.multiplicity
+            if len(entries) == 1:  # it is the whole system, so it is in the saddle's state
+                charge = whole.charge if charge is structure.charge is None else charge
+                unstated = multiplicity is structure.multiplicity is None
+                multiplicity = whole.multiplicity if unstated else multiplicity
+            molecules.append(resolve_state(structure, charge, multiplicity, conformer.file))
+        if len({(formula(m.numbers), m.charge, m.multiplicity) for m in molecules}) > 1:
+            raise InputError(
+                f"{key}: the conformers in {', '.join(c.file.name for c in entry.file)} differ in "
+                "formula, charge or multiplicity. List different molecules as separate entries."
+            )
+        declared.append(Declared(entry, structures, molecules))
+    parts = [one.molecules[0] for one in declared]
+    names = " + ".join(one.entry.file[0].file.name for one in declared)
+    if Counter(n for part in parts for n in part.numbers) != Counter(whole.numbers):
+        raise InputError(
+            f"{key}: {names} hold {' + '.join(formula(part.numbers) for part in parts)}, but the "
+            f"saddle is {formula(whole.numbers)}. List every molecule that takes part."
+        )
+    spins = [part.multiplicity for part in parts]
+    if sum(part.charge for part in parts) != whole.charge or not couples_to(
+        spins, whole.multiplicity
+    ):
+        raise InputError(
+            f"{key}: {names} have charges {[part.charge for part in parts]} and multiplicities "
+            f"{spins}, which cannot make the saddle's charge {whole.charge} and multiplicity "
+            f"{whole.multiplicity}. Set charge and multiplicity for each."
+        )
+    return declared
+
+
+def compute_declared(context: Context, declared: Sequence[Declared], level: str | None) -> Side:
+    """Finished jobs are used as they are; bare geometries are minimised with the engine."""
+    finished: dict[tuple[int, int], Point] = {}
+    bare: dict[tuple[int, int], Search] = {}
+    for i, one in enumerate(declared):
+        for j, (structure, molecule) in enumerate(zip(one.structures, one.molecules, strict=True)):
+            origin = one.entry.file[j].file.name
+            atom_job = len(molecule.numbers) == 1 and (structure.level or not context.can_explore)
+            if structure.hessian is not None or atom_job and structure.energy is not None:
+                finished[i, j] = _finished_job(context, structure, molecule, origin, level)
+            else:
+                bare[i, j] = Search(molecule, origin)
+    finished |= dict(zip(bare, separate_minima(context, list(bare.values())), strict=True))
+    side = []
+    for i, one in enumerate(declared):
+        entry = one.entry
+        conformers = [
+            replace(
+                finished[i, j],
+                symmetry_number=conformer.symmetry_number or entry.symmetry_number,
+                mirror_images=conformer.mirror_images or entry.mirror_images,
+            )
+            for j, conformer in enumerate(entry.file)
+        ]
+        refuse_duplicates(conformers)
+        name = (
+            entry.name or entry.file[0].file.name.split(".")[0] or formula(one.molecules[0].numbers)
+        )
+        side.append(Species(name, conformers, levels=entry.electronic_levels))
+    return side
+
+
+def _finished_job(
+    context: Context, structure: Structure, molecule: Molecule, origin: str, level: str | None
+) -> Point:
+    cure = "Compute it at the path's level, or give its geometry alone."
+    if same_level(structure.level, level) is False:
+        raise InputError(
+            f"{origin}: it was computed with {structure.level}, but the path with {level}. {cure}"
+        )
+    if structure.energy is None:
+        raise InputError(f"{origin}: it holds a Hessian but no energy. Give the job's main output.")
+    if len(molecule.numbers) == 1:
+        point = Point(molecule, structure.energy, np.zeros((3, 3)), origin)
+    else:
+        result = check_answer(molecule, structure, "hessian", origin)
+        assert result.hessian is not None
+        point = Point(molecule, result.energy, result.hessian, origin)
+        check_minimum(context, point)
+    if context.can_explore:
+        (energy,) = single_points(context, context.lab, [molecule], "minima")
+        gap = abs(energy - point.energy) * HARTREE_IN_KCAL
+        found = f"{origin}: its energy differs from the engine's by {gap:.2f} kcal/mol"
+        if gap > 0.5:
+            raise InputError(f"{found}, so it is at another level of theory. {cure}")
+        if gap > 0.02:
+            context.warn(f"{found}, and that goes straight into the barrier.")
+    return point
+
+
+def _energy(lab: Lab, molecule: Molecule, stage: str) -> float:
+    return lab.compute(molecule, "energy", stage).energy
+
+
+def single_points(
+    context: Context, lab: Lab, molecules: Sequence[Molecule], stage: str
+) -> list[float]:
+    stored = [lab.find(molecule, "energy") for molecule in molecules]
+    missing = [molecule for molecule, found in zip(molecules, stored, strict=True) if not found]
+    new = context.run(
+        [job(f"Energy of {formula(m.numbers)}", _energy, lab, m, stage) for m in missing]
+    )
+    return [found.energy if found else new.pop(0) for found in stored]
+
+
+def separate_minima(context: Context, searches: Sequence[Search]) -> list[Point]:
+    """Minimise separate molecules. In a campaign each is computed once, for all reactions."""
+    for search in searches:
+        if context.config.engine.kind == "recorded":
+            raise InputError(
+                f'{search.origin}: it holds no Hessian, and the "recorded" engine cannot compute '
+                "one. Give a finished frequency job."
+            )
+        check_engine(context.config.engine, search.molecule)
+    if context.shared is None or not context.can_explore:
+        return _minima(context, searches)
+    return [_shared_minimum(context, search) for search in searches]
+
+
+def _minima(context: Context, searches: Sequence[Search]) -> list[Point]:
+    molecules = iter(find_minima(context, [s for s in searches if len(s.molecule.numbers) > 1]))
+    atoms = [search.molecule for search in searches if len(search.molecule.numbers) == 1]
+    energies = iter(single_points(context, context.lab, atoms, "minima"))
+    return [
+        next(molecules)
+        if len(search.molecule.numbers) > 1
+        else Point(search.molecule, next(energies), np.zeros((3, 3)), search.origin)
+        for search in searches
+    ]
+
+
+def _shared_minimum(context: Context, search: Search) -> Point:
+    """The result is copied to this reaction's own folder, which then stands alone."""
+    assert context.shared is not None
+    store, molecule = context.lab.store, search.molecule
+    key = "species " + search.key(context.lab)
+    if store.note(key) is None:
+        if store.note(search.key(context.lab)) is not None:  # begun here, outside a campaign
+            return _minima(context, [search])[0]
+        folder = context.shared / f"{formula(molecule.numbers)}-{digest(key)[:12]}"
+        with _turns_lock:
+            turn = _turns.setdefault(str(folder), threading.Semaphore())
+        with turn, open_lab(context.config.engine, folder) as lab:
+            (point,) = _minima(replace(context, lab=lab), [search])
+        store.set_note(key, [point.molecule.coordinates, point.energy, point.hessian])
+    coordinates, energy, hessian = store.note(key)
+    point = Point(molecule.at(coordinates), energy, hessian, search.origin)
+    check_minimum(context, point)
+    return point

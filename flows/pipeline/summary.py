@@ -1,0 +1,274 @@
+"""From sampled paths to what `result.json` and the other files hold."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from adapters.elements import symbols
+from adapters.molecule import RecordedPath
+from flows.pipeline.context import Context
+from flows.pipeline.guards import path_error, warn_of_path, warn_of_reaction
+from flows.pipeline.kinetics import UNITS, Kinetics, rotors
+from flows.pipeline.sampling import Sampled
+from flows.pipeline.sides import Sides
+from flows.pipeline.species import Side
+from flows.results import (
+    ByMethod,
+    Curve,
+    IsotopologueSummary,
+    Participant,
+    PathOutput,
+    PathSummary,
+    Result,
+)
+from qpma_core.rates.simple_tunnelling import eckart, wigner
+from qpma_core.rates.thermochemistry import log_partition, lowest_level
+from qpma_core.rates.vtst import bounded_exp
+from qpma_core.sampling.models import HessianModel
+from qpma_core.sampling.sampler import relative
+from qpma_core.units import HARTREE_IN_KCAL, HARTREE_IN_WAVENUMBERS, Array
+
+METHODS = ("cvt", "cvt_zct", "cvt_sct")
+_CURVE_POINTS = 25
+
+
+def _listed(logs: dict[str, Array], with_tst: bool = True) -> ByMethod:
+    methods = ("tst", *METHODS)[not with_tst :]
+    return {m: bounded_exp(logs[m]).tolist() if m in logs else None for m in methods}
+
+
+@dataclass(frozen=True, eq=False)
+class _Totals:
+    """Sums over the paths of one set of isotopes."""
+
+    rates: dict[str, Array]  # ln k by method, the best last
+    shares: Array  # (paths, temperatures)
+    error: Array | None
+    path_error: Array
+
+    @property
+    def factors(self) -> dict[str, Array]:
+        return {method: value - self.rates["tst"] for method, value in self.rates.items()}
+
+
+def _totals(context: Context, kinetics: Kinetics) -> _Totals:
+    log_tst, paths = kinetics.log_tst(context.temperatures), kinetics.paths
+    factors = [path.estimate.factors.log_factors for path in paths]
+    each = {"tst": log_tst} | {m: log_tst + [f[m] for f in factors] for m in factors[0]}
+    rates = {method: np.logaddexp.reduce(values) for method, values in each.items()}
+    best = list(each)[-1]
+    shares = np.exp(each[best] - rates[best])
+    warn_of_reaction(context, kinetics)
+    for path in paths:
+        warn_of_path(context, path)
+    errors = [path.estimate.error for path in paths]
+    error = None if any(e is None for e in errors) else (shares * np.array(errors)).sum(axis=0)
+    of_paths = (shares * [path_error(context, path) for path in paths]).sum(axis=0)
+    return _Totals(rates, shares, error, of_paths)
+
+
+def _path_summary(path: Sampled, share: Array, has_reactants: bool) -> PathSummary:
+    factors, model, track = path.estimate.factors, path.model, path.track
+    curvilinear = isinstance(model, HessianModel) and model.frames.curvilinear
+    return {
+        "name": path.name,
+        "share": share.tolist(),
+        "gamma_cvt": factors.gamma_cvt.tolist(),
+        "s_cvt": factors.s_cvt.tolist(),
+        "kappa_zct": factors.kappa_zct.tolist(),
+        "kappa_sct": None if factors.kappa_sct is None else factors.kappa_sct.tolist(),
+        "cag": factors.cag.tolist(),
+        "coordinates": "curvilinear" if curvilinear else "cartesian",
+        "symmetric": bool(track and track.mirror),
+        "reactant_side": 2 * track.reactant_end - 1 if track and has_reactants else None,
+        "s_range": model.s[[0, -1]].tolist(),
+        "sampled_s": path.sampler.sampled_s,
+        "history": [
+            {
+                "s": step.s,
+                "rates": bounded_exp(path.log_tst + step.log_rate).tolist(),
+                "change": step.change,
+                "matrix_change": step.matrix_change,
+                "estimated_error": step.error,
+            }
+            for step in path.sampler.history
+        ],
+    }
+
+
+def _participants(side: Side | None) -> list[Participant] | None:
+    if side is None:
+        return None
+    return [
+        {
+            "name": species.name,
+            "composition": dict(Counter(symbols(species.molecule.numbers))),
+            "charge": species.molecule.charge,
+        }
+        for species in side
+    ]
+
+
+def _electronic(kinetics: Kinetics, products: bool = False) -> float | None:
+    side = rotors(kinetics.products if products else kinetics.reactants)
+    return sum(min(c.energy for c in species) for species in side) if side else None
+
+
+def _barriers(kinetics: Kinetics) -> dict[str, float | None]:
+    start, end = _electronic(kinetics), _electronic(kinetics, products=True)
+    if start is None:
+        return dict.fromkeys(("electronic", "adiabatic", "reaction_energy"))
+    top = min(path.estimate.factors.top for path in kinetics.paths)
+    return {
+        "electronic": (min(one.rotor.energy for one in kinetics.saddles) - start) * HARTREE_IN_KCAL,
+        "adiabatic": (top - lowest_level(rotors(kinetics.reactants))) * HARTREE_IN_KCAL,
+        "reaction_energy": None if end is None else (end - start) * HARTREE_IN_KCAL,
+    }
+
+
+def _comparison(kinetics: Kinetics, temperatures: Array) -> ByMethod:
+    """Wigner's and Eckart's factors, of the lowest saddle."""
+    if not kinetics.saddles:
+        return {"wigner": None, "eckart": None}
+    saddle = min(kinetics.saddles, key=lambda one: one.rotor.level)
+    frequency = -saddle.summary["wavenumbers"][0] / HARTREE_IN_WAVENUMBERS
+    factors: ByMethod = {"wigner": wigner(frequency, temperatures).tolist(), "eckart": None}
+    if kinetics.reactants and kinetics.products:
+        forward, reverse = (
+            saddle.rotor.level - lowest_level(rotors(side))
+            for side in (kinetics.reactants, kinetics.products)
+        )
+        factors["eckart"] = np.minimum(
+            eckart(frequency, forward, reverse, temperatures), 1e300
+        ).tolist()
+    return factors
+
+
+def _curve(kinetics: Kinetics, temperatures: Array) -> Curve | None:
+    if kinetics.unit is None or np.ptp(temperatures) == 0:
+        return None
+    grid = 1 / np.linspace(1 / temperatures.min(), 1 / temperatures.max(), _CURVE_POINTS)
+    factors = [path.model.factors_at(path.estimate, grid).log_best for path in kinetics.paths]
+    rates = bounded_exp(np.logaddexp.reduce(kinetics.log_tst(grid) + factors))
+    return {"temperatures": grid.tolist(), "rates": rates.tolist()}
+
+
+def _isotopologue(context: Context, kinetics: Kinetics, parent: _Totals) -> IsotopologueSummary:
+    totals = _totals(context, kinetics)
+    ratios = {method: parent.rates[method] - value for method, value in totals.rates.items()}
+    return {
+        "name": kinetics.name,
+        "rates": _listed(totals.rates) if kinetics.unit else None,
+        "factors": _listed(totals.factors, with_tst=False),
+        "kie": _listed(ratios) if kinetics.unit else None,
+        "estimated_error": None if totals.error is None else relative(totals.error),
+        "sampled_s": kinetics.paths[0].sampler.sampled_s,
+    }
+
+
+def summarise(context: Context, variants: Sequence[Kinetics], sides: Sides) -> Result:
+    """`variants` are the reaction itself and then its isotopologues."""
+    kinetics, temperatures = variants[0], context.temperatures
+    totals = _totals(context, kinetics)
+    every_path = [path for variant in variants for path in variant.paths]
+    error = None if totals.error is None else relative(totals.error)
+    described = [c for species in kinetics.reactants for c in species] + kinetics.saddles
+    described += [c for species in kinetics.products for c in species]
+    result: Result = {
+        "format": 1,
+        "name": context.config.name,
+        "status": "converged" if all(p.sampler.stable for p in every_path) else "budget_spent",
+        "temperatures": list(context.config.temperatures),
+        "rate_unit": kinetics.unit,
+        "rates": _listed(totals.rates) if kinetics.unit else None,
+        "factors": _listed(totals.factors, with_tst=False),
+        "best_method": list(totals.rates)[-1],
+        "estimated_error": error,
+        "estimated_errors": None if totals.error is None else [relative(e) for e in totals.error],
+        "path_error": relative(totals.path_error),
+        "limited_by": "path"
+        if error is not None and relative(totals.path_error) > error
+        else "sampling",
+        "multistructural_rates": None,
+        "sampled_s": kinetics.paths[0].sampler.sampled_s,
+        "cost": {
+            "hessians": sum(len(path.columns) for path in every_path),
+            "gradients": sum(path.track.gradients_spent for path in every_path if path.track),
+        },
+        "engine_calls": context.lab.store.calls(),
+        "warnings": context.warnings,
+        "reverse": None,
+        "equilibrium_constant": None,
+        "comparison": _comparison(kinetics, temperatures),
+        "barriers": _barriers(kinetics),
+        "reactants": _participants(sides.reactants),
+        "products": _participants(sides.products),
+        "species": [conformer.summary for conformer in described],
+        "paths": [
+            _path_summary(path, share, bool(kinetics.reactants))
+            for path, share in zip(kinetics.paths, totals.shares, strict=True)
+        ],
+        "isotopologues": [_isotopologue(context, other, totals) for other in variants[1:]],
+        "curve": _curve(kinetics, temperatures),
+    }
+    if kinetics.unit and len(kinetics.paths) > 1:
+        lowest = int(np.argmin([one.rotor.energy for one in kinetics.saddles]))
+        own = {"tst": 0.0, **kinetics.paths[lowest].estimate.factors.log_factors}
+        result["multistructural_rates"] = _listed(
+            {m: totals.rates["tst"] + f for m, f in own.items()}
+        )
+    if len(kinetics.products) in UNITS:
+        log_tst = np.logaddexp.reduce(kinetics.log_tst(temperatures, reverse=True))
+        reverse = {method: log_tst + factor for method, factor in totals.factors.items()}
+        result["reverse"] = {"rate_unit": UNITS[len(kinetics.products)], "rates": _listed(reverse)}
+    if kinetics.reactants and kinetics.products:
+        start, end = (
+            log_partition(rotors(side), temperatures)
+            for side in (kinetics.reactants, kinetics.products)
+        )
+        result["equilibrium_constant"] = bounded_exp(end - start).tolist()
+    return result
+
+
+def path_outputs(variants: Sequence[Kinetics]) -> list[PathOutput]:
+    return [_path_output(path, _electronic(one)) for one in variants for path in one.paths]
+
+
+def _path_output(path: Sampled, zero: float | None) -> PathOutput:
+    model, estimate = path.model, path.estimate
+    zero = min(model.energies[[0, -1]]) if zero is None else zero
+    return PathOutput(
+        name=path.name,
+        s=model.s,
+        energies=model.energies - zero,
+        adiabatic_potential=estimate.profile.potential - zero,
+        adiabatic_uncertainty=estimate.uncertainty,
+        eigenvalues=estimate.eigenvalues,
+        computed=np.isin(np.arange(len(model.s)), list(model.with_images(path.columns))),
+        sampled_s=path.sampler.sampled_s,
+        geometry=_recorded(path),
+    )
+
+
+def _recorded(path: Sampled) -> RecordedPath | None:
+    track = path.track
+    if track is None:
+        return None
+    curve, molecule = track.path, track.saddle.molecule
+    shape = (len(curve.s), -1, 3)
+    return RecordedPath(
+        numbers=molecule.numbers,
+        masses=track.masses,
+        s=curve.s,
+        coordinates=curve.coordinates.reshape(shape),
+        energies=curve.energies,
+        gradients=curve.gradients.reshape(shape),
+        hessians=path.model.with_images(path.columns),
+        charge=molecule.charge,
+        multiplicity=molecule.multiplicity,
+        level=track.level,
+        tangents=curve.tangents,
+        curvatures=curve.curvatures,
+    )

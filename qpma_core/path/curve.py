@@ -1,0 +1,115 @@
+"""The reaction path as a curve: its points, tangents and curvature."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from qpma_core.path.follow import Branch
+from qpma_core.path.modes import root_masses
+from qpma_core.units import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ReactionPath:
+    """Points in one frame, by ascending s, with the saddle at s = 0."""
+
+    masses: Array
+    s: Array
+    coordinates: Array  # (points, 3N), Cartesian
+    energies: Array
+    gradients: Array  # (points, 3N), Cartesian
+    tangents: Array  # (points, 3N), mass-weighted unit vectors towards larger s
+    curvatures: Array  # (points, 3N), d tangent/ds; NaN where it is not known
+
+    @property
+    def saddle(self) -> int:
+        return int(np.abs(self.s).argmin())
+
+    def at(self, points: Array) -> "ReactionPath":
+        """The same path on fewer points."""
+        arrays = (self.s, self.coordinates, self.energies, self.gradients)
+        vectors = (self.tangents, self.curvatures)
+        return ReactionPath(self.masses, *(array[points] for array in (*arrays, *vectors)))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+def from_geometries(
+    masses: Array, s: Array, coordinates: Array, energies: Array, gradients: Array | None = None
+) -> ReactionPath:
+    """Tangent and curvature from a spline through the geometries.
+
+    Without gradients, the path's own definition supplies them: dV/ds along the tangent.
+    """
+    root = root_masses(masses)
+    spline = CubicSpline(s, coordinates * root)
+    velocity = spline(s, 1)
+    tangents = _unit(velocity)
+    bend = spline(s, 2) / (velocity**2).sum(axis=1, keepdims=True)
+    curvatures = bend - tangents * (bend * tangents).sum(axis=1, keepdims=True)
+    if gradients is None:
+        slopes = np.where(s == 0, 0.0, CubicSpline(s, energies)(s, 1))
+        gradients = slopes[:, None] * tangents * root
+    return ReactionPath(masses, s, coordinates, energies, gradients, tangents, curvatures)
+
+
+def from_gradients(
+    masses: Array, s: Array, coordinates: Array, energies: Array, gradients: Array
+) -> ReactionPath:
+    """Tangent from each gradient and curvature from its neighbours', as Pilgrim takes them.
+
+    The gradient has no direction at the saddle, so the curvature there is left unknown.
+    """
+    saddle = int(np.abs(s).argmin())
+    tangents = -np.sign(s)[:, None] * _unit(gradients / root_masses(masses))
+    chord = (coordinates[saddle + 1] - coordinates[saddle - 1]) * root_masses(masses)
+    tangents[saddle] = chord / np.linalg.norm(chord)
+    curvatures = np.gradient(tangents, s, axis=0)
+    curvatures[saddle] = np.nan
+    return ReactionPath(masses, s, coordinates, energies, gradients, tangents, curvatures)
+
+
+@dataclass(frozen=True, eq=False)
+class CurvatureCheck:
+    """A second opinion on the curvature, from which the path's own error is judged."""
+
+    points: Array
+    curvatures: Array
+    share: float  # of the difference between the two rates that is the first one's error
+
+
+def every_other(s: Array) -> Array:
+    """Every second point counted from the saddle, and both ends."""
+    start = int(np.abs(s).argmin()) % 2
+    return np.unique([0, *range(start, len(s), 2), len(s) - 1])
+
+
+def geometric_check(path: ReactionPath, points: Array, share: float) -> CurvatureCheck:
+    part = path.at(points)
+    spline = from_geometries(path.masses, part.s, part.coordinates, part.energies)
+    return CurvatureCheck(points, spline.curvatures, share)
+
+
+def coarse_check(path: ReactionPath) -> CurvatureCheck:
+    """Twice the step has four times the error, so a third of the difference is the error."""
+    return geometric_check(path, every_other(path.s), 1 / 3)
+
+
+def joined(backward: Branch, forward: Branch, lengths: tuple[int, int]) -> ReactionPath:
+    """The path made of the first `lengths` points of two branches, the saddle counted in each."""
+
+    def both(name: str, sign: float = 1.0) -> Array:
+        back = np.array(getattr(backward, name)[: lengths[0]])
+        return np.concatenate([sign * back[:0:-1], getattr(forward, name)[: lengths[1]]])
+
+    root = root_masses(forward.masses)
+    return from_geometries(
+        forward.masses,
+        both("s", -1.0),
+        both("points") / root,
+        both("energies"),
+        both("gradients") * root,
+    )

@@ -1,0 +1,192 @@
+"""One branch of the minimum-energy path, on gradients alone.
+
+The path obeys dx/ds = −g/‖g‖ in mass-weighted coordinates, which is a stiff equation. Each step
+is a backward differentiation formula: the polynomial through the last points and the new one must
+run along −g at the new one. As in the method of Gonzalez and Schlegel (J. Phys. Chem. 94, 5523
+(1990)), which is the first step here, that makes the new point the minimum on a sphere. It is
+solved on an updated quadratic model, usually with one gradient.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qpma_core.errors import PathError
+from qpma_core.path.modes import rigid_response, root_masses, rotation_count, with_response
+from qpma_core.path.quadratic import Surface, bofill_update, shift_for_radius
+from qpma_core.units import Array
+
+ORDER = 3
+LONGEST_BRANCH = 600  # points
+FURTHEST = 30.0  # bohr·√amu
+_FLAT = 2e-4  # hartree/(bohr·√amu): a branch that stalls on less has reached its valley's floor
+P = dict(tol=2.0, again=0.02, grow=1.3, longest=5.0, turn=4.0)
+
+
+@dataclass(eq=False)
+class Branch:
+    """The points so far, from the saddle on, in mass-weighted coordinates; s counts upwards.
+
+    It depends on the saddle and the surface alone, so a longer branch starts with a shorter one.
+    """
+
+    masses: Array
+    step: float  # the nominal step, which sets the accuracy
+    s: list[float]
+    points: list[Array]
+    energies: list[float]
+    gradients: list[Array]
+    tangents: list[Array]
+    hessian: Array  # the model at the last point
+    next_step: float
+    costs: list[int] = field(default_factory=lambda: [0])  # gradients spent up to each point
+    ended: bool = False  # it has reached a minimum
+
+
+def start_branch(
+    coordinates: Array, energy: float, hessian: Array, mode: Array, masses: Array, step: float
+) -> Branch:
+    """A branch that leaves the saddle along `mode`; `hessian` and `mode` are mass-weighted."""
+    point = coordinates.ravel() * root_masses(masses)
+    return Branch(masses, step, [0.0], [point], [energy], [0 * point], [mode], hessian, step)
+
+
+def advance(branch: Branch, surface: Surface) -> None:
+    """Add one point, or mark the branch as ended. Raises PathError if it cannot go on."""
+    length, spent, trouble = branch.next_step, branch.costs[-1], ""
+    while length > branch.step / 20:
+        trial = _Trial(branch, length)
+        trouble = trial.solve(surface)
+        spent += trial.gradients
+        if not trouble:
+            trial.accept(spent)
+            return
+        length /= 2
+    _end_or_fail(branch, trouble)
+    branch.costs[-1] = spent
+
+
+def _end_or_fail(branch: Branch, trouble: str) -> None:
+    slopes = np.linalg.norm(branch.gradients, axis=1)
+    if len(slopes) > 3 and slopes[-1] < max(_FLAT, 0.1 * slopes.max()):
+        branch.ended = True
+        return
+    raise PathError(f"{trouble} at {branch.s[-1]:.2f} bohr·√amu from the saddle")
+
+
+def _weights(nodes: Array, at: float, derivative: int, slope_at_first: bool) -> Array:
+    """Weights on the values at `nodes` (and then the first's slope) for a polynomial's derivative."""
+    size = len(nodes) + slope_at_first
+    powers = np.arange(size)
+    conditions = (nodes - at)[:, None] ** powers
+    if slope_at_first:
+        slope = powers * (nodes[0] - at) ** np.maximum(powers - 1, 0)
+        conditions = np.vstack([conditions, slope])
+    return np.linalg.solve(conditions.T, np.eye(size)[derivative])
+
+
+class _Trial:
+    """One attempt at a step of a given length."""
+
+    def __init__(self, branch: Branch, length: float) -> None:
+        self.branch, self.length, self.gradients = branch, length, 0
+        self.root = root_masses(branch.masses)
+        self.rotations = rotation_count(branch.points[0] / self.root, branch.masses)
+        target = branch.s[-1] + length
+
+        def polynomial(count: int, extra: list[float], derivative: int) -> tuple[Array, Array]:
+            young = len(branch.s) < count  # then the saddle's mode stands in for a point
+            nodes = np.array([*branch.s[-count:], *extra])
+            known = [*branch.points[-count:], *[0 * self.root] * len(extra)]
+            weights = _weights(nodes, target, derivative, young)
+            return weights, weights @ np.array(known + branch.tangents[:1] * young)
+
+        self.predicted = polynomial(ORDER + 1, [], 0)[1]
+        weights, rest = polynomial(ORDER, [target], 1)
+        self.radius = 1 / weights[min(ORDER, len(branch.s))]
+        self.centre = -rest * self.radius
+        self.point, self.energy = branch.points[-1], branch.energies[-1]
+        self.gradient, self.hessian = branch.gradients[-1], branch.hessian
+
+    def solve(self, surface: Surface) -> str:
+        """Find the new point; what went wrong, if anything."""
+        branch, trial = self.branch, self.predicted
+        for _ in range(4):
+            self._evaluate(surface, trial)
+            if np.linalg.norm(self.gradient) < 1e-9:
+                return "does not move: the gradient is zero"
+            trial = self._sphere_minimum()
+            moved = float(np.linalg.norm(trial - self.point))
+            if moved > self.length:
+                break
+            if moved < P["again"] * self.length * branch.step / 0.05:
+                break
+        correction = trial - self.point
+        self.energy += (self.gradient + self.hessian @ correction / 2) @ correction
+        self.gradient = self.gradient + self.hessian @ correction
+        self.point = trial
+        self.tangent = (trial - self.centre) / self.radius
+
+        drop = branch.energies[-1] - self.energy
+        expected = (self.gradient + branch.gradients[-1]) @ (branch.points[-1] - trial) / 2
+        if drop < -1e-8 and len(branch.s) == 1 or drop <= 0 < expected:
+            return "climbs instead of descending"
+        if self.tangent @ branch.tangents[-1] < 0.7 or self.tangent @ self.gradient >= 0:
+            return "turns back"
+        if drop <= 0 or moved > 0.2 * self.length:
+            return "does not move downhill"
+        if abs(drop - expected) > 0.25 * expected + 2e-6:
+            return "has energies that disagree with its gradients"
+        return ""
+
+    def _evaluate(self, surface: Surface, point: Array) -> None:
+        energy, cartesian = surface(point / self.root)
+        self.gradients += 1
+        gradient = cartesian / self.root
+        hessian = bofill_update(self.hessian, point - self.point, gradient - self.gradient)
+        rigid = rigid_response(point / self.root, cartesian, self.branch.masses, self.rotations)
+        self.hessian = with_response(hessian, *rigid)
+        self.point, self.energy, self.gradient = point, energy, gradient
+
+    def _sphere_minimum(self) -> Array:
+        values, vectors = np.linalg.eigh(self.hessian)
+        pull = vectors.T @ (self.gradient + self.hessian @ (self.centre - self.point))
+        shift = shift_for_radius(values, pull, self.radius, 1e-12 - values[0])
+        return self.centre - vectors @ (pull / (values + shift))
+
+    def accept(self, spent: int) -> None:
+        branch = self.branch
+        turn = np.linalg.norm(self.tangent - branch.tangents[-1]) + 1e-12
+        miss = np.linalg.norm(self.point - self.predicted) + 1e-12
+        growth = min(P["grow"], P["turn"] * branch.step / turn)
+        if len(branch.s) > 2:
+            growth = min(growth, (P["tol"] * 1e-3 * (branch.step / 0.05) ** 4 / miss) ** 0.25)
+        else:
+            growth = min(growth, 1.0)
+        branch.next_step = float(
+            np.clip(self.length * max(growth, 0.6), branch.step / 4, branch.step * P["longest"])
+        )
+        branch.s.append(branch.s[-1] + self.length)
+        branch.points.append(self.point)
+        branch.energies.append(float(self.energy))
+        branch.gradients.append(self.gradient)
+        branch.tangents.append(self.tangent)
+        branch.costs.append(spent)
+        branch.hessian = self.hessian
+        slopes = np.linalg.norm(branch.gradients, axis=1)
+        branch.ended = slopes[-1] < min(_FLAT, 0.02 * slopes.max())
+
+
+def points_to_reach(branch: Branch, s: float) -> int | None:
+    """How many points take the branch to `s` or to its end; None if it has too few so far.
+
+    A branch is never cut before it is clear which valley it enters: it has fallen 5 kcal/mol, or
+    its slope has begun to ease.
+    """
+    slopes = np.linalg.norm(branch.gradients, axis=1)
+    fallen = branch.energies[0] - np.array(branch.energies) > 0.008
+    committed = np.logical_or.accumulate(fallen | (slopes < 0.8 * np.maximum.accumulate(slopes)))
+    enough = committed & (np.array(branch.s) >= min(s, FURTHEST)) & (np.arange(len(slopes)) >= 4)
+    if enough.any():
+        return int(enough.argmax()) + 1
+    return len(slopes) if branch.ended or len(slopes) >= LONGEST_BRANCH else None

@@ -1,0 +1,94 @@
+"""Whether a path reaches far enough for its rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpma_core.rates.partition import inverse_temperatures
+from qpma_core.rates.tunnelling import transmission
+from qpma_core.units import Array
+
+_NEGLIGIBLE = 0.004  # in ln k
+_TAIL = np.linspace(0.0, 2.5, 16)[1:] ** 2  # distances past an end, in decay lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The little that decides how far a path has to go."""
+
+    s: Array
+    potential: Array  # vibrationally adiabatic
+    mass: Array  # μ_eff/μ
+    levels: tuple[float | None, float | None]  # zero-point levels beyond each end, where known
+
+
+def tunnelling_threshold(potential: Array, levels: tuple[float | None, float | None]) -> float:
+    """The lowest energy that can tunnel. Beyond an end of unknown level, the end stands in."""
+    ends = (potential[0], potential[-1])
+    return float(max(e if level is None else level for e, level in zip(ends, levels, strict=True)))
+
+
+def truncation_errors(profile: Profile, temperatures: Array) -> Array:
+    """How much ln κ would change, (2 ends, temperatures), if each end went on.
+
+    The continuation keeps the end's slope and decays exponentially to the level beyond; an unknown
+    level is guessed from how the slope is easing.
+    """
+    s, potential, mass = profile.s, profile.potential, profile.mass
+    beta = inverse_temperatures(temperatures)
+    threshold = tunnelling_threshold(potential, profile.levels)
+    plain = transmission(s, potential, mass, threshold, beta).log_kappa
+    errors = np.zeros((2, len(beta)))
+    for end, order in enumerate((-1, 1)):  # put the end in question last
+        along, height, weight = order * s[::order], potential[::order], mass[::order]
+        slopes = -np.diff(height[-3:]) / np.diff(along[-3:])
+        own, other = profile.levels[::order][::-1]
+        if own is None:
+            own = height[-1] - _remaining_drop(along, height, slopes)
+        drop = height[-1] - own
+        lowest = max(own, height[0] if other is None else other)
+        if drop <= 0 or lowest >= height[-1]:
+            continue
+        decay = min(drop / max(slopes[-1], 1e-12), 2 * np.ptp(s))
+        longer = transmission(
+            np.concatenate([along, along[-1] + decay * _TAIL]),
+            np.concatenate([height, own + drop * np.exp(-_TAIL)]),
+            np.concatenate([weight, np.full(len(_TAIL), weight[-1])]),
+            lowest,
+            beta,
+        )
+        errors[end] = np.abs(longer.log_kappa - plain)
+    return errors
+
+
+def _remaining_drop(s: Array, potential: Array, slopes: Array) -> float:
+    """To the bottom of the parabola through the last points, but no more than the drop so far."""
+    so_far = float(potential.max() - potential[-1])
+    easing = 2 * (slopes[0] - slopes[-1]) / (s[-1] - s[-min(3, len(s))])
+    if slopes[-1] <= 0:
+        return 0.0
+    return min(so_far, slopes[-1] ** 2 / (2 * easing)) if easing > 0 else so_far
+
+
+def shortfall(profile: Profile, free_energy: Array, temperatures: Array) -> tuple[float, float]:
+    """How much longer each end should be, or 0. `free_energy` is (points, temperatures), in kT.
+
+    An end is long enough when more of it would not change the tunnelling, and the free energy has
+    fallen well below its maximum, or the potential has nearly nowhere left to fall.
+    """
+    s, potential = profile.s, profile.potential
+    threshold = tunnelling_threshold(potential, profile.levels)
+    truncated = truncation_errors(profile, temperatures).max(axis=1) > _NEGLIGIBLE
+    more = [0.0, 0.0]
+    for side, (end, inner) in enumerate(((0, 1), (-1, -2))):
+        stride = max(0.2, 0.25 * abs(s[end]))
+        level = profile.levels[side]
+        bottomed = level is not None and potential[end] - level < 0.1 * (potential.max() - level)
+        fallen = (free_energy.max(axis=0) - free_energy[end]).min()
+        if fallen < (1e-3 if bottomed else 1.0):
+            more[side] = stride
+        elif truncated[side]:
+            slope = (potential[inner] - potential[end]) / abs(s[end] - s[inner])
+            to_threshold = (potential[end] - threshold) / max(slope, 1e-12)
+            more[side] = min(stride, to_threshold) if to_threshold > 0 else stride
+    return more[0], more[1]

@@ -1,0 +1,91 @@
+"""Partition functions of whole species, and the conventional TST rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpma_core.path.modes import normal_modes, principal_axes, rotation_count
+from qpma_core.rates import partition
+from qpma_core.units import ATOMIC_TIME, BOHR_IN_ANGSTROM, Array, frequencies_from_eigenvalues
+
+_LOG_CM3 = 3 * np.log(BOHR_IN_ANGSTROM * 1e-8)  # one bohr³
+
+
+@dataclass(frozen=True, eq=False)
+class Rotor:
+    """One conformer as a rigid rotor with harmonic vibrations."""
+
+    energy: float  # electronic
+    frequencies: Array  # ħω, without a saddle's reaction mode
+    floor: float
+    mass: float
+    moments: Array
+    rotations: int
+    multiplier: float  # mirror images over the symmetry number
+    electronic_levels: Array  # rows of (hartree, degeneracy)
+
+    @property
+    def zero_point_energy(self) -> float:
+        return float(partition.zero_point_energy(self.frequencies, self.floor))
+
+    @property
+    def level(self) -> float:
+        return self.energy + self.zero_point_energy
+
+    def log_partition(self, temperatures: Array) -> Array:
+        """ln Q per cm³, from the zero of the electronic energy."""
+        return (
+            np.log(self.multiplier)
+            + partition.log_translation(self.mass, temperatures)
+            - _LOG_CM3
+            + partition.log_rotation(self.moments, temperatures, self.rotations)
+            + partition.log_vibration(self.frequencies, temperatures, self.floor)
+            + partition.log_electronic(self.electronic_levels, temperatures)
+            - self.level * partition.inverse_temperatures(temperatures)
+        )
+
+
+def harmonic_frequencies(coordinates: Array, hessian: Array, masses: Array) -> Array:
+    """ħω of a stationary point, ascending; imaginary ones are negative."""
+    return frequencies_from_eigenvalues(normal_modes(coordinates, hessian, masses)[0])
+
+
+def rotor(
+    coordinates: Array,
+    masses: Array,
+    energy: float,
+    frequencies: Array,
+    *,
+    floor: float,
+    multiplier: float,
+    electronic_levels: Array,
+) -> Rotor:
+    moments, rotations = principal_axes(coordinates, masses)[0], rotation_count(coordinates, masses)
+    mass = float(masses.sum())
+    return Rotor(
+        energy, frequencies, floor, mass, moments, rotations, multiplier, electronic_levels
+    )
+
+
+def log_partition(species: Sequence[Sequence[Rotor]], temperatures: Array) -> Array:
+    """ln of the product, over species, of the sum over each one's conformers."""
+    return np.sum(
+        [
+            np.logaddexp.reduce([conformer.log_partition(temperatures) for conformer in conformers])
+            for conformers in species
+        ],
+        axis=0,
+    )
+
+
+def lowest_level(species: Sequence[Sequence[Rotor]]) -> float:
+    """The zero-point level of the species together, each in its lowest conformer."""
+    return sum(min(conformer.level for conformer in conformers) for conformers in species)
+
+
+def log_tst_rate(saddle: Rotor, reactants: Sequence[Sequence[Rotor]], temperatures: Array) -> Array:
+    """ln k in 1/s, or cm³/(molecule s) for two reactants. It counts reaction events."""
+    attempts = 1 / (2 * np.pi * partition.inverse_temperatures(temperatures) * ATOMIC_TIME)
+    activation = saddle.log_partition(temperatures) - log_partition(reactants, temperatures)
+    return np.log(attempts) + activation

@@ -1,0 +1,209 @@
+"""The ask/tell sampler: it proposes path points and is told their columns. It runs nothing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Generic, Literal, Protocol, TypeVar
+
+import numpy as np
+
+from qpma_core.units import Array
+
+Strategy = Literal["active", "even", "random", "dense"]
+FEWEST = 3  # columns, below which their scatter says nothing of the error
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What a model makes of the columns so far."""
+
+    log_rate: Array  # (temperatures,): ln k, up to a constant
+    error: Array | None  # (temperatures,): a bound on the error of ln k from sampling
+    eigenvalues: Array  # (points, modes)
+    covariance: Array  # (points, points): what the columns leave unexplained
+    weights: Array  # (outputs, points): how ln k responds to an error at each point
+
+
+EstimateT = TypeVar("EstimateT", bound=Estimate, covariant=True)
+
+
+class Model(Protocol[EstimateT]):
+    """Turns some columns into a rate."""
+
+    @property
+    def s(self) -> Array:
+        """Every path point, ascending; the saddle is the one nearest 0."""
+        ...
+
+    @property
+    def candidates(self) -> Array:
+        """The points at which a column can be had."""
+        ...
+
+    def estimate(self, columns: Mapping[int, Array]) -> EstimateT: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """The state after one column."""
+
+    s: float
+    log_rate: Array
+    change: float | None  # relative, of the rate at the worst temperature
+    matrix_change: float | None  # relative, in the Frobenius norm of the eigenvalue matrix
+    error: float | None  # relative, estimated, at the worst temperature
+
+
+def relative(log_change: Array | float) -> float:
+    """The largest relative change that these changes of a logarithm stand for."""
+    return float(np.expm1(min(np.abs(log_change).max(), 50.0)))
+
+
+class Sampler(Generic[EstimateT]):
+    """Chooses where the next Hessian goes, and says when there have been enough.
+
+        while not sampler.done:
+            for s in sampler.ask():
+                sampler.tell(s, hessian_at(s))
+
+    Its whole state is the columns it was told, so telling them again restores it.
+    """
+
+    def __init__(
+        self,
+        model: Model[EstimateT],
+        *,
+        strategy: Strategy = "active",
+        tolerance: float = 0.05,
+        stable_in: Literal["rate", "matrix"] = "rate",
+        max_hessians: int = 20,
+        seed: int = 0,
+    ) -> None:
+        if strategy not in ("active", "even", "random", "dense"):
+            raise ValueError(f"strategy must be active, even, random or dense, not {strategy!r}")
+        if stable_in not in ("rate", "matrix"):
+            raise ValueError(f"stable_in must be rate or matrix, not {stable_in!r}")
+        self.model = model
+        self.strategy, self.tolerance, self.stable_in = strategy, tolerance, stable_in
+        self.max_hessians, self.seed = max_hessians, seed
+        self.history: list[Progress] = []
+        self._columns: dict[float, Array] = {}
+        self._latest: tuple[Model[EstimateT], EstimateT] | None = None
+
+    @property
+    def sampled_s(self) -> list[float]:
+        return list(self._columns)
+
+    @property
+    def estimate(self) -> EstimateT:
+        """The estimate from all columns so far. `model` may be replaced as the path grows."""
+        if not self._columns:
+            raise ValueError("there is no estimate before the first column is told")
+        if self._latest is None or self._latest[0] is not self.model:
+            columns = {self._point(s): column for s, column in self._columns.items()}
+            self._latest = self.model, self.model.estimate(columns)
+        return self._latest[1]
+
+    @property
+    def stable(self) -> bool:
+        """Whether the result is within the tolerance."""
+        if not self._columns:
+            return False
+        if len(self._open()):
+            if self.strategy == "dense" or len(self._columns) < FEWEST:
+                return False
+        elif self.estimate.covariance.diagonal().max() < 1e-9:  # nothing is left to complete
+            return True
+        if self.stable_in == "matrix":
+            changes = [progress.matrix_change for progress in self.history[-2:]]
+            return all(change is not None and change < self.tolerance for change in changes)
+        error = self.estimate.error
+        return error is not None and relative(error) <= self.tolerance
+
+    @property
+    def done(self) -> bool:
+        """Stable, or out of budget or of points. The dense strategy has no budget."""
+        return self.stable or self._allowance() <= 0 or not len(self._open())
+
+    def ask(self, count: int = 1) -> list[float]:
+        """Up to `count` values of s, best first. Asking changes nothing."""
+        s, remaining = self.model.s, self._open()
+        count = min(count, len(remaining), self._allowance())
+        if count <= 0:
+            return []
+        if not self._columns:
+            return [float(s[remaining[np.abs(s[remaining]).argmin()]])]
+        if self.strategy == "active":
+            chosen = self._most_informative(remaining, count)
+        elif self.strategy == "even":
+            chosen = self._most_distant(remaining, count)
+        elif self.strategy == "random":
+            generator = np.random.default_rng([self.seed, len(self._columns)])
+            chosen = list(generator.permutation(remaining)[:count])
+        else:  # outwards, so that each Hessian has a neighbour to start from
+            chosen = list(remaining[np.argsort(np.abs(s[remaining]), kind="stable")[:count]])
+        return [float(s[point]) for point in chosen]
+
+    def tell(self, s: float, column: Array) -> Progress:
+        """Add the column at `s` and rerun the model."""
+        return self.tell_many({s: column})
+
+    def tell_many(self, columns: Mapping[float, Array]) -> Progress:
+        """Add several columns as one step."""
+        before = self.estimate if self._columns else None
+        told = {float(self.model.s[self._point(s)]): column for s, column in columns.items()}
+        for s, column in told.items():
+            if s in self._columns:
+                raise ValueError(f"the column at s = {s:g} has been told already")
+            if not np.isfinite(column).all():
+                raise ValueError(f"the column at s = {s:g} is not finite")
+        self._columns.update(told)
+        self._latest = None
+        after = self.estimate
+        change = matrix_change = None
+        if before is not None:
+            change = relative(after.log_rate - before.log_rate)
+            moved = np.linalg.norm(after.eigenvalues - before.eigenvalues)
+            matrix_change = float(moved / max(np.linalg.norm(after.eigenvalues), 1e-300))
+        error = None if after.error is None else relative(after.error)
+        self.history.append(Progress(list(told)[-1], after.log_rate, change, matrix_change, error))
+        return self.history[-1]
+
+    def _point(self, s: float) -> int:
+        point = int(np.abs(self.model.s - s).argmin())
+        if abs(self.model.s[point] - s) > 1e-6:
+            raise ValueError(f"s = {s:g} is not a point of the path")
+        return point
+
+    def _open(self) -> Array:
+        return np.setdiff1d(self.model.candidates, [self._point(s) for s in self._columns])
+
+    def _allowance(self) -> int:
+        budget = len(self.model.s) if self.strategy == "dense" else self.max_hessians
+        return budget - len(self._columns)
+
+    def _most_informative(self, remaining: Array, count: int) -> list[int]:
+        """The points that, one after another, most reduce the variance of ln k."""
+        covariance, weights = self.estimate.covariance, self.estimate.weights
+        if self.stable_in == "matrix":
+            weights = np.eye(len(covariance))
+        chosen: list[int] = []
+        for _ in range(count):
+            variance = np.maximum(covariance.diagonal(), 0.0) + 1e-12
+            gain = ((weights @ covariance) ** 2).sum(axis=0) / variance
+            # Of points that tie, as mirror images do, rounding must not pick the winner.
+            point = int(remaining[np.argmax(gain[remaining] >= gain[remaining].max() * (1 - 1e-4))])
+            chosen.append(point)
+            remaining = remaining[remaining != point]
+            covariance = (
+                covariance - np.outer(covariance[point], covariance[point]) / variance[point]
+            )
+        return chosen
+
+    def _most_distant(self, remaining: Array, count: int) -> list[int]:
+        """The points furthest from all others: the ends, then the middles of the widest gaps."""
+        s, chosen = self.model.s, []
+        distance = np.abs(s[remaining, None] - np.array(self.sampled_s)).min(axis=1)
+        for _ in range(count):
+            chosen.append(int(remaining[distance.round(9).argmax()]))
+            distance = np.minimum(distance, np.abs(s[remaining] - s[chosen[-1]]))
+        return chosen
