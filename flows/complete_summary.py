@@ -92,7 +92,7 @@ def _print_factors(result: dict[str, Any]) -> None:
     def cell(key: str, index: int) -> str:
         value, error = result[key][index], result["relative_errors"][key][index]
         text = "too large" if value is None else f"{value:.4g}"
-        return text + (f" ± {error:.1%}" if error else "")
+        return text + (f" ± {error:.1%}" if error and error >= 0.0005 else "")
 
     say_table(
         ["T/K", "s_CVT", "Γ_CVT", "κ_ZCT", "k(CVT/ZCT)/k(TST)"],

@@ -10,6 +10,7 @@ _UNIT = (
     r"( (in )?(hartrees?|ha|e ?h|a ?u|ev|kcal|kj|cm|bohrs?|a0|a|ang|angstroms?|amu|sqrt|rel"
     r"|relative)\b.*)?"
 )
+_SPREADSHEET_ERROR = re.compile(r"#[^\sa-z]+[!?]|#N/?[AVD]|#{3,}")
 _ROLES = {
     "s": r"(s|s values?|s mep|irc|irc coordinate|(intrinsic )?(reaction|rxn|path) ?coord(inate)?"
     r"|rx ?coord|arc ?length)" + _UNIT,
@@ -35,7 +36,8 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%", "!", "//"))
+    marked = cells[0].startswith(("#", "%", "!", "//", "```"))
+    return marked and not (_SPREADSHEET_ERROR.fullmatch(cells[0]) and len(cells) > 1)
 
 
 def names_s(rows: Rows) -> bool:

@@ -14,11 +14,11 @@ _GROUPED = {
 }
 _PLAIN = re.compile(r"\d*[.,]?\d*")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_SIGNS = str.maketrans("−–‐‑", "----")
+_ASCII = str.maketrans("−–‐‑－＋．０１２３４５６７８９", "-----+.0123456789")
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    text = cell.lower().translate(_SIGNS).lstrip("'")
+    text = cell.lower().translate(_ASCII).lstrip("'")
     text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|\s+(?=[ij]$)|(?<=^[-+i])\s+", "", text)
     found = _NUMBER.fullmatch(text)
     if not found or (found["before"] and found["after"]):

@@ -121,6 +121,10 @@ def _names_without_header(path: Path, body: Rows) -> list[str]:
 
 def _roles(grid: _Grid, warnings: list[str]) -> list[str]:
     roles = [role(name) for name in grid.names]
+    for column, name in enumerate(grid.names[1:], 1):
+        lettered = len(name) == 1 and grid.names[column - 1] == chr(ord(name) - 1)
+        if lettered and roles[column - 1] == "mode":
+            roles[column] = "mode"  # the e of a, b, c, d, e is no energy
     used = grid.filled.any(axis=0)
     if "s" not in roles:
         first = next((c for c, kind in enumerate(roles) if kind == "mode" and used[c]), None)
