@@ -1,16 +1,22 @@
 """The `qpma` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
 import argparse
+import atexit
 import contextlib
 import errno
+import gc
 import importlib
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from adapters.errors import InputError, QpmaError
 from flows.terminal_text import plain_text, prepare_streams
+
+if TYPE_CHECKING:
+    from flows.config import Config
 
 BUDGET_SPENT = 4
 INTERRUPTED = 130
@@ -88,10 +94,17 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def _run(args: argparse.Namespace) -> int:
-    from flows.config_loading import load_config
+def _prefer_one_blas_thread(config: "Config") -> None:
+    """On matrices this small, BLAS threads only compete. Engines that gain from them keep them."""
+    for engine in filter(None, (config.engine, config.dual_level and config.dual_level.engine)):
+        tblite = engine.kind == "ase" and "tblite" in (engine.calculator or "tblite").lower()
+        if engine.threads or not (tblite or engine.kind == "recorded"):
+            return
+    if "numpy" not in sys.modules and "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    config = load_config(args.config)
+
+def _run(args: argparse.Namespace, config: "Config") -> int:
     if config.campaign is not None:
         raise InputError(
             f"{args.config} has a [campaign] table. Run it with: qpma campaign {args.config}"
@@ -114,8 +127,13 @@ def _dispatch(arguments: Sequence[str]) -> int:
     if args.command is None:
         parser.print_help(sys.stderr)
         return InputError.exit_code
-    if args.command == "run":
-        return _run(args)
+    if args.command in ("run", "campaign"):
+        from flows.config_loading import load_config
+
+        config = load_config(args.config)
+        _prefer_one_blas_thread(config)
+        if args.command == "run":
+            return _run(args, config)
     return int(importlib.import_module(_COMMANDS[args.command][0]).main(args))
 
 
@@ -127,10 +145,18 @@ def _say(message: str) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit code."""
+    """Run one command, by default the process's own, and return its exit code."""
     prepare_streams()
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Collecting during the imports and at exit is a large part of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        if arguments[:1] == ["check"]:  # it starts no other process that could inherit these
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+            os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
-        code = _dispatch(sys.argv[1:] if arguments is None else arguments)
+        code = _dispatch(arguments)
         sys.stdout.flush()
         return code
     except QpmaError as error:

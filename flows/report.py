@@ -1,17 +1,20 @@
 """`report.html`: one reaction's results on a page that needs no network and no script."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
+from ase.data import atomic_numbers
 from markupsafe import Markup
 
+from adapters.elements import formula
 from adapters.engines.build import describe_engine
 from flows import report_charts as charts
 from flows import report_tables as tables
 from flows.config import Config
 from flows.report_numbers import METHODS, UNITS, counted, factor, finite, per_cent, scientific
 from flows.report_page import render
-from flows.results import PathOutput, PathSummary, Result
+from flows.results import Participant, PathOutput, PathSummary, Result
 
 _METHOD_REFERENCES = [
     (
@@ -56,7 +59,8 @@ def report_html(config: Config, result: Result, paths: list[PathOutput]) -> str:
     if "gfn2" in engine.lower():
         references.append(_GFN2_REFERENCE)
     rates, factors = tables.rates(result), tables.factors(result)
-    further = [tables.reverse(result), tables.shares(result), *tables.isotope_effects(result)]
+    further = [tables.reverse(result), tables.shares(result), tables.multistructural(result)]
+    further += [*tables.isotope_effects(result), tables.fits(result)]
     return render(
         "report.html",
         title=result["name"],
@@ -67,7 +71,7 @@ def report_html(config: Config, result: Result, paths: list[PathOutput]) -> str:
         arrhenius=charts.arrhenius(result),
         error_note=_error_note(result),
         main_tables=[table for table in (rates, factors) if table],
-        further_tables=[table for table in (*further, tables.fits(result)) if table],
+        further_tables=[table for table in further if table],
         sections=[
             _section(config, result, path, summary)
             for path, summary in zip(paths, _summaries(result, paths), strict=True)
@@ -97,10 +101,16 @@ def _error_note(result: Result) -> str:
 
 
 def _equation(result: Result) -> str:
+    def shown(one: Participant) -> str:
+        """Its formula, unless it has a name of its own."""
+        if not one["name"].startswith(f"{result['name']}_"):
+            return one["name"]
+        return formula(atomic_numbers[symbol] for symbol in Counter(one["composition"]).elements())
+
     if not result["reactants"]:
         return ""
     sides = [result["reactants"], result["products"] or []]
-    return " → ".join(" + ".join(one["name"] for one in side) or "products" for side in sides)
+    return " → ".join(" + ".join(map(shown, side)) or "products" for side in sides)
 
 
 def _headlines(result: Result) -> list[tuple[str, str, str]]:

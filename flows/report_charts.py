@@ -33,8 +33,11 @@ def _s_axis(path: PathOutput) -> Axis:
 
 def _mark_sampled(chart: Chart, path: PathOutput, values: Array) -> None:
     heights = np.interp(path.sampled_s, path.s, values)
+    images = path.computed & (np.abs(path.s[:, None] - path.sampled_s).min(axis=1) > 1e-9)
+    if images.any():
+        chart.rings(path.s[images], values[images], "orange", "By symmetry")
     if len(path.sampled_s) <= _MOST_NUMBERED:
-        chart.numbered_dots(path.sampled_s, heights, "orange", "Hessians, in order")
+        chart.numbered_dots(path.sampled_s, heights, "orange", "Hessians")
     else:
         chart.dots(path.sampled_s, heights, "orange", "Hessians", radius=2.8)
 
@@ -67,7 +70,7 @@ def arrhenius(result: Result) -> Markup:
             fine = 1000 / np.array(curve["temperatures"])
             chart.line(fine, _log(curve["rates"]), style, METHODS[method])
         else:
-            chart.line(x, values, style + " dashed" * (method == "tst"), METHODS[method])
+            chart.line(x, values, "grey broad" if method == "tst" else style, METHODS[method])
         chart.dots(x, values, _COLOURS[method], radius=4 if values is best else 3.2)
     chart.error_bars(x, best - bar, best + bar, _COLOURS[result["best_method"]])
     return chart.html()
@@ -88,8 +91,8 @@ def energy_profile(path: PathOutput) -> Markup:
     )
     chart.line(path.s, potential, "grey", "Potential")
     chart.band(path.s, adiabatic - spread, adiabatic + spread, "blue")
-    lowered = f" − {shift} kcal/mol" if shift else ""
-    chart.line(path.s, adiabatic, "blue bold", f"Adiabatic potential{lowered}")
+    lowered = f" − {shift}" if shift else ""
+    chart.line(path.s, adiabatic, "blue bold", f"Adiabatic{lowered}")
     _mark_sampled(chart, path, adiabatic)
     return chart.html()
 

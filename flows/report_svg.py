@@ -11,7 +11,7 @@ from markupsafe import Markup
 from qpma_core.units import Array
 
 _WIDTH, _HEIGHT = 540, 340
-_LEFT, _RIGHT, _BOTTOM = 64, 524, 294
+_LEFT, _RIGHT, _BOTTOM = 76, 526, 294
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,9 @@ class Chart:
                 f'<circle class="dot {style}" cx="{across}" cy="{down}" r="{radius}"/>'
             )
         self._name(label, f'<circle class="dot {style}" cx="14" cy="5" r="4.5"/>')
+
+    def rings(self, x: Any, y: Any, style: str, label: str = "") -> None:
+        self.dots(x, y, f"ring {style}", label, radius=4)
 
     def numbered_dots(self, x: Sequence[float], y: Any, style: str, label: str = "") -> None:
         """Dots that show their place in the sequence, the first on top."""

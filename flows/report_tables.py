@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from flows.report_numbers import METHODS, MISSING, UNITS, duration, factor, per_cent, scientific
-from flows.results import ByMethod, HistoryRow, PathSummary, Result
+from flows.results import ByMethod, HistoryRow, PathSummary, Result, SpeciesSummary
 
 Column: TypeAlias = tuple[str, Sequence[Any] | None, Callable[[Any], str]]
 
+_REACTANT_SIDE = {-1: " The reactants lie at s < 0.", 1: " The reactants lie at s > 0.", None: ""}
 _FIT_PARAMETERS = ("A", "n", "Ea", "E", "T0")
 
 
@@ -110,6 +111,17 @@ def shares(result: Result) -> Table | None:
     return _over_temperature("Each path's share of the rate", result, columns)
 
 
+def multistructural(result: Result) -> Table | None:
+    if not (by_method := result.get("multistructural_rates")):
+        return None
+    return _over_temperature(
+        "Multi-structural rates",
+        result,
+        _methods(by_method, scientific),
+        "Every conformer, with the factors of the lowest saddle's path alone.",
+    )
+
+
 def transmission(result: Result, path: PathSummary) -> Table:
     return _over_temperature(
         "Variational and tunnelling factors",
@@ -122,6 +134,7 @@ def transmission(result: Result, path: PathSummary) -> Table:
             ("κ(SCT)", path["kappa_sct"], factor),
         ],
         f"Frequencies in {path['coordinates'].replace('cart', 'Cart')} coordinates."
+        + _REACTANT_SIDE[path["reactant_side"]]
         + (" One half of the path is the mirror image of the other." if path["symmetric"] else ""),
     )
 
@@ -145,6 +158,14 @@ def history(result: Result, steps: list[HistoryRow]) -> Table:
     return Table("Hessians, in order", ["", "s", rate, "Change", "Matrix", "Error"], rows)
 
 
+def _label(result: Result, one: SpeciesSummary) -> str:
+    """Role and name, and the file if that is needed to tell conformers apart."""
+    role, name = one["role"], one["name"]
+    label = name if role in name else f"{role} {name}"
+    namesakes = sum((other["role"], other["name"]) == (role, name) for other in result["species"])
+    return f"{label} ({one['origin']})" if namesakes > 1 else label
+
+
 def species(result: Result) -> Table | None:
     """Each factor that multiplies the rate, with where it came from."""
     rows = []
@@ -156,7 +177,7 @@ def species(result: Result) -> Table | None:
         )
         rows.append(
             [
-                one["role"] if one["name"] == one["role"] else f"{one['role']} {one['name']}",
+                _label(result, one),
                 f"{one['symmetry_number']['value']} ({one['symmetry_number']['source']})",
                 f"{one['mirror_images']['value']} ({one['mirror_images']['source']})",
                 f"{degeneracies} ({levels['source']})",
@@ -182,7 +203,7 @@ def _frequency_note(result: Result) -> str:
 def stationary_points(result: Result) -> Table | None:
     rows = [
         [
-            one["role"] if one["name"] == one["role"] else f"{one['role']} {one['name']}",
+            _label(result, one),
             one["origin"],
             str(one["charge"]),
             str(one["multiplicity"]),

@@ -8,7 +8,7 @@ from flows.output_names import result_files
 from flows.report_numbers import METHODS, counted, duration, finite, per_cent
 from flows.report_tables import Table
 from flows.results import Result
-from flows.terminal_text import say, say_heading, say_table, say_wrapped
+from flows.terminal_text import say, say_heading, say_table, say_warnings, say_wrapped
 
 _BARRIERS = {
     "electronic": "barrier",
@@ -23,13 +23,6 @@ def print_table(table: Table | None) -> None:
         say_table(table.header, table.rows, table.left)
         if table.note:
             say_wrapped(table.note)
-
-
-def print_warnings(warnings: list[str]) -> None:
-    if warnings:
-        say()
-    for warning in warnings:
-        say_wrapped(warning, "Warning: ", "warning")
 
 
 def print_outcome(result: Result) -> None:
@@ -75,6 +68,7 @@ def print_result(result: Result, folder: Path) -> None:
         say("  " + ", ".join(energies).capitalize())
     print_table(report_tables.reverse(result))
     print_table(report_tables.shares(result))
+    print_table(report_tables.multistructural(result))
     for table in report_tables.isotope_effects(result):
         print_table(table)
     print_table(report_tables.factors(result))
@@ -89,7 +83,7 @@ def print_result(result: Result, folder: Path) -> None:
             say(
                 f"  The mechanism files use two such terms, within {per_cent(two['worst_misfit'])}."
             )
-    print_warnings(result["warnings"])
+    say_warnings(result["warnings"])
     print_table(report_tables.rates(result))
     print_outcome(result)
     say_heading(f"Files in {shortest_path(folder)}")

@@ -80,6 +80,20 @@ def say_wrapped(text: str, first: str = "  ", style: str | None = None) -> None:
         say(line, style)
 
 
+def say_warnings(warnings: Sequence[str]) -> None:
+    if warnings:
+        say()
+    for warning in warnings:
+        say_wrapped(warning, "Warning: ", "warning")
+
+
+def say_fields(fields: Sequence[tuple[str, str]]) -> None:
+    """Print labelled lines, with their texts aligned."""
+    width = max(len(label) for label, _ in fields)
+    for label, text in fields:
+        say_wrapped(text, f"  {label:{width}}  ")
+
+
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: str = "") -> None:
     """Print aligned columns: to the left where `left` has an "l", else to the right."""
     table = [[" ".join(_as_printed(cell).split()) for cell in row] for row in (header, *rows)]

@@ -68,6 +68,7 @@ def path_summary(temperatures, name="", share=1.0):
         **constants(values | {"kappa_zct": 4.0, "kappa_sct": 8.0}, len(temperatures)),
         "coordinates": "curvilinear",
         "symmetric": False,
+        "reactant_side": -1,
         "s_range": [-2.0, 2.0],
         "sampled_s": SAMPLED,
         "history": history,
