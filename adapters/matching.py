@@ -98,7 +98,7 @@ def _search_order(bonded: Array, colours: Array) -> list[int]:
 def _best_mapping(
     graphs: tuple[Array, Array], colours: Array, distances: tuple[Array, Array]
 ) -> Array | None:
-    """An isomorphism from the first graph to the second, by beam search on the distances' misfit."""
+    """An isomorphism from the first graph to the second, by beam search on the distances."""
     order = _search_order(graphs[0], colours[0])
     for width in _BEAM_WIDTHS:
         partial, misfit, pruned = np.zeros((1, 0), dtype=int), np.zeros(1), False

@@ -63,6 +63,8 @@ def _library_name(positions: Array, labels: Array) -> str | None:
     ]
     try:
         with pymsym.Context(elements=atoms) as context:
+            # By default it rounds a nearly symmetric geometry up to the larger group.
+            context.set_thresholds(geometry=1e-5, angle=1e-5, equivalence=1e-5, permutation=1e-5)
             return str(context.find_symmetry())
     except pymsym.Error:
         return None

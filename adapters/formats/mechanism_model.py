@@ -18,8 +18,8 @@ from qpma_core.units import AVOGADRO
 _LONGEST_NAME = 16  # Chemkin's limit
 # Words that Chemkin readers take for keywords, and beginnings that they take for sections.
 _RESERVED = re.compile(
-    r"(M|E|HV|END|DUP|DUPLICATE|LOW|HIGH|REV|TROE|SRI|PLOG|CHEB|FORD|RORD|UNITS|LT|RLT|ALL)$"
-    r"|ELEM|SPEC|THER|REAC|TRAN|SITE|BULK|[^A-Z]",
+    r"(M|E|HV|DUP|DUPLICATE|LOW|HIGH|REV|TROE|SRI|PLOG|CHEB|FORD|RORD|UNITS|LT|RLT|ALL)$"
+    r"|ELEM|SPEC|THER|REAC|TRAN|SITE|BULK|END|[^A-Z]",
     re.IGNORECASE,
 )
 _SAME_ENERGY = 1e-4  # hartree
@@ -120,8 +120,11 @@ class Mechanism:
         stem = stem or "species"
         if _RESERVED.match(stem):
             stem = "s_" + stem
+        # Cantera's converter ends a section at any word that ends in END.
+        stem = re.sub(r"(?i)(?<=end)\b", "_", stem[:_LONGEST_NAME])[:_LONGEST_NAME]
+        stem = re.sub(r"(?i)(?<=en)d$", "_", stem)
         taken = {species.name.upper() for species in self.species}
-        name, count = stem[:_LONGEST_NAME], 1
+        name, count = stem, 1
         while name.upper() in taken:
             count += 1
             name = f"{stem[: _LONGEST_NAME - 1 - len(str(count))]}_{count}"

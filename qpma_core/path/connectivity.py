@@ -12,6 +12,8 @@ Bond: TypeAlias = tuple[int, int]
 BONDED = 1.25  # the longest bond, relative to the sum of the radii
 _RELAXED = 1.1  # the longest bond that is not visibly stretched
 _GEMINAL = 1.17  # two large atoms on one small centre come this close without a bond
+_PARTIAL_EXCESS = 1.9  # bohr beyond the radii; atoms that merely touch are further apart
+_HYDROGEN = 0.8  # bohr; no radius but those of H and He is smaller
 
 
 def relative_distances(coordinates: Array, radii: Array) -> Array:
@@ -28,13 +30,9 @@ def pairs(mask: Array) -> set[Bond]:
     return {(i, j) for i, j in np.argwhere(mask).tolist() if i < j}
 
 
-def _share_a_neighbour(bonded: Array) -> Array:
-    adjacency = bonded.astype(float)
-    return adjacency @ adjacency > 0
-
-
 def _bonded(ratios: Array) -> Array:
-    geminal = (ratios > _GEMINAL) & _share_a_neighbour(ratios < _RELAXED)
+    relaxed = (ratios < _RELAXED).astype(float)
+    geminal = (ratios > _GEMINAL) & (relaxed @ relaxed > 0)
     return (ratios < BONDED) & ~geminal
 
 
@@ -60,20 +58,27 @@ def end_bonds(saddle: Array, end: Array, other_end: Array, radii: Array) -> set[
     A stretched bond that has grown all along the path counts as broken, and a close pair that has
     shrunk all along it as bonded, if its change is comparable to the largest among such pairs.
     """
+    radii = np.asarray(radii)
     before, middle, after = (relative_distances(x, radii) for x in (other_end, saddle, end))
     bonded = _bonded(after)
-    close = (middle < 1.9) & (np.minimum(before, after) < 1.55)
-    if not close.any():
-        return pairs(bonded)
+    heavy = np.outer(radii > _HYDROGEN, radii > _HYDROGEN)
+    reach = np.where(heavy, 1.7, 1.55)  # the longer ones to hydrogen are hydrogen bonds
+    partial = (middle - 1) * (radii[:, None] + radii) < _PARTIAL_EXCESS
+    close = partial & (np.minimum(before, after) < reach)
     change, overall = np.zeros_like(after), np.zeros_like(after)
     change[close] = after[close] - middle[close]
     overall[close] = after[close] - before[close]
     largest = np.abs(change).max()
-    reacting = (np.abs(change) > max(0.3 * largest, 0.005)) & (overall * np.sign(change) > 0.025)
+    # Heavy atoms lag behind a moving hydrogen, so a partial bond between two needs less change.
+    share = np.where(heavy & (after > _GEMINAL), 0.03, 0.3)
+    reacting = np.abs(change) > np.maximum(share * largest, 0.002)
+    reacting &= overall * np.sign(change) > 0.05 * share
 
     bonded &= ~(reacting & (change > 0) & (after > _RELAXED))
-    # Closing an angle also brings its two ends together. That is a three-membered ring in the
-    # making only if nothing else changes more.
-    leading = (np.abs(change) == largest) & (after < 1.4)
-    unshielded = ~_share_a_neighbour(bonded) | leading
-    return pairs(bonded | (reacting & (change < 0) & (after < 1.55) & unshielded))
+    forming = pairs(reacting & (change < 0) & (after < reach) & ~bonded)
+    for i, j in sorted(forming, key=lambda pair: after[pair]):
+        # Closing an angle also brings its two ends together. That is a three-membered ring in the
+        # making only if nothing else changes more.
+        if not (bonded[i] & bonded[j]).any() or (-change[i, j] == largest and after[i, j] < 1.4):
+            bonded[i, j] = bonded[j, i] = True
+    return pairs(bonded)

@@ -11,7 +11,7 @@ from qpma_core.units import Array
 
 #: An angle is an ordinary one where its sine exceeds BENT, and straight below STRAIGHT.
 BENT, STRAIGHT = np.sin(np.radians(35.0)), np.sin(np.radians(12.0))
-_PARTLY_BONDED = 1.6  # relative distance
+_PARTLY_BONDED = 2.2  # relative distance; takes in hydrogen bonds
 _TIE = 1.1  # contacts this much longer than the shortest also join two fragments
 
 Angle = tuple[int, int, int]
@@ -38,11 +38,11 @@ def path_graph(geometries: Array, radii: Array, contacts: bool) -> set[Bond]:
     for coordinates in geometries:
         ratios = relative_distances(coordinates, radii)
         closest = np.minimum(closest, ratios)
-        for i, j in pairs(ratios < _PARTLY_BONDED) - graph:
-            # The two ends of an angle are close without being bonded.
-            detour = np.maximum(ratios[i], ratios[j]).min()
-            if ratios[i, j] < max(min(BONDED, _TIE * detour), detour):
-                graph.add((i, j))
+        i, j = np.nonzero(np.triu(ratios < _PARTLY_BONDED))
+        # The two ends of an angle are close without being bonded: a detour has shorter steps.
+        detour = np.maximum(ratios[i], ratios[j]).min(axis=1)
+        direct = ratios[i, j] < np.maximum(np.minimum(BONDED, _TIE * detour), detour)
+        graph.update(zip(i[direct].tolist(), j[direct].tolist(), strict=True))
         if contacts:
             graph |= _joined(pairs(ratios < BONDED), ratios)
     return _joined(graph, closest)

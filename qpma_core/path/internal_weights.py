@@ -8,7 +8,6 @@ from qpma_core.units import Array
 
 _HALF_WEIGHT = 2.0  # the relative distance at which a bond's weight has halved
 _LEAST_WEIGHT = 0.01  # of a bond, so that distant fragments stay joined
-SCALE = {"improper": 3**-0.5}
 
 
 class Weights:
@@ -36,7 +35,8 @@ class Weights:
         ]
         longest = max(map(len, factors))
         self._factors = np.array([row + [0] * (longest - len(row)) for row in factors]).T
-        self._scale = np.array([SCALE.get(p.kind, 1.0) for p in chosen])
+        # The three improper torsions of three bonds count as one coordinate together.
+        self._scale = np.array([3**-0.5 if p.kind == "improper" else 1.0 for p in chosen])
 
     def roots(self, points: Array) -> Array:
         """The square roots of the weights, between 0 and 1."""

@@ -38,12 +38,6 @@ def _through_directions(derivatives: Array, units: Array, inverse_lengths: Array
     return (derivatives - along * units) * inverse_lengths
 
 
-def cosines(vectors: Array) -> Array:
-    """The cosine between each vector and the next, (vector − 1, ...)."""
-    units, _ = _directions(vectors)
-    return (units[:-1] * units[1:]).sum(axis=1)
-
-
 def stretch(vectors: Array) -> Array:
     """Gradient of the length of one vector."""
     return _directions(vectors)[0]

@@ -85,7 +85,7 @@ def _zheng_truhlar(kelvin: Array, logs: Array) -> dict[str, Any]:
     grid = np.concatenate([[0.0], np.geomspace(5.0, 1500.0, 60)])
     costs = np.array([np.inf, *map(cost, grid), np.inf])
     candidates = []
-    for low in np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] <= costs[2:])):
+    for low in np.flatnonzero(costs[1:-1] <= np.minimum(costs[:-2], costs[2:])).tolist():
         bounds = grid[max(low - 1, 0)], grid[min(low + 1, len(grid) - 1)]
         candidates += [grid[low], minimize_scalar(cost, bounds=bounds, method="bounded").x]
     offset = float(min(candidates, key=cost))

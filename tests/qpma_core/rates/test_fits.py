@@ -1,0 +1,60 @@
+import json
+
+import numpy as np
+import pytest
+
+from qpma_core.rates.fits import fit_rates
+
+R = 1.987204259e-3  # kcal/(mol K)
+T = np.geomspace(150, 2000, 40)
+
+
+def arrhenius(term, temperatures=T):
+    logs = np.log(term["A"]) + term["n"] * np.log(temperatures) - term["Ea"] / (R * temperatures)
+    return np.exp(logs)
+
+
+def test_modified_arrhenius_parameters_are_recovered():
+    term = {"A": 3e-18, "n": 2.4, "Ea": 6.5}
+    fits = fit_rates(T[::-1], arrhenius(term)[::-1])
+    assert [fits["arrhenius"][key] / term[key] for key in term] == pytest.approx([1, 1, 1])
+    assert fits["arrhenius"]["worst_misfit"] < 1e-9
+    assert fits["double_arrhenius"] is None
+    assert fits["temperature_range"] == pytest.approx([150, 2000])
+
+
+def test_zheng_truhlar_parameters_are_recovered_and_the_misfit_is_the_true_one():
+    rates = 2e9 * ((T + 210) / 300) ** 1.5 * np.exp(-9 * (T + 210) / (R * (T**2 + 210**2)))
+    fits = fit_rates(T, rates)
+    found = [fits["zheng_truhlar"][key] for key in ("A", "n", "E", "T0")]
+    assert found == pytest.approx([2e9, 1.5, 9, 210], rel=1e-4)
+    ratios = arrhenius(fits["arrhenius"]) / rates
+    worst = max(ratios.max(), 1 / ratios.min()) - 1
+    assert fits["arrhenius"]["worst_misfit"] == pytest.approx(worst)
+
+
+def test_two_channels_take_two_terms():
+    rates = arrhenius({"A": 1e12, "n": 0.3, "Ea": 14}) + arrhenius({"A": 1e-3, "n": 2, "Ea": 3})
+    fits = fit_rates(T, rates)
+    assert fits["arrhenius"]["worst_misfit"] > 0.05
+    total = sum(map(arrhenius, fits["double_arrhenius"]["terms"]))
+    assert total / rates == pytest.approx(1, abs=1e-3)
+
+
+def test_too_few_usable_points():
+    assert fit_rates([], []) is None
+    assert fit_rates([300, 300, 400], [1, 1, 2]) is None
+    assert fit_rates([200, 300, 400, 500], [0, np.nan, 1, 2]) is None
+    assert fit_rates([200, 300, 400], [1, 2, 3])["zheng_truhlar"] is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("low, high", [(20, 3000), (20, 60), (299, 300)])
+def test_hopeless_rates_give_finite_numbers_and_an_honest_misfit(low, high):
+    temperatures = np.geomspace(low, high, 30)
+    plateau = 1e-250 + 1e13 * np.exp(-100 / (R * temperatures))
+    noise = np.exp(np.random.default_rng(0).uniform(-600, 600, 30))
+    for rates in (plateau, noise, np.ones(30)):
+        fits = fit_rates(temperatures, rates)
+        assert json.loads(json.dumps(fits, allow_nan=False))["arrhenius"]["A"] > 0
+        assert rates is not noise or fits["arrhenius"]["worst_misfit"] > 1
