@@ -21,6 +21,10 @@ _NOTE = "README.txt"
 # The kinds of file that may be an answer, the most precise first.
 _SUFFIXES = (".fchk", ".fch", ".log", ".out", ".hess", ".engrad", ".gts", ".txt", ".extxyz")
 _NOT_ANSWERS = re.compile(r"\..*|slurm-.*|nohup\.out|g98\.out|command\.txt|.*[._]property\.txt")
+# xtb's gradient is wrong if two atoms share an x, y or z (github.com/grimme-lab/xtb/pull/1208),
+# as they do in most drawn or symmetric geometries. So it is asked in this orientation.
+_ASKEW = np.linalg.qr(np.array([[np.pi, 1, -2], [np.e, -3, 1], [2**0.5, 2, 5]]))[0]
+_ASKEW *= np.sign(np.linalg.det(_ASKEW))
 NAMES = {"energy": "energy", "gradient": "gradient", "hessian": "Hessian"}
 
 
@@ -38,6 +42,8 @@ class Request:
         formula = "".join(f"{s}{n if n > 1 else ''}" for s, n in sorted(Counter(symbols).items()))
         #: Made of the content alone, so that a rerun or a moved run folder finds its answer.
         self.name = f"{quantity}-{formula}-{hashlib.sha256(content.encode()).hexdigest()[:12]}"
+        if job.name == "xtb":
+            molecule = molecule.at(molecule.coordinates @ _ASKEW)
         comment = " ".join(f"{key}={value}" for key, value in state.items())
         description = {
             "quantity": quantity,
@@ -113,7 +119,8 @@ class Request:
             try:
                 answer = read_structure(path)
             except InputError as error:
-                unreadable.append(error)
+                # The reader itself refuses a Hessian that does not fit its geometry.
+                (refused if " is refused: " in str(error) else unreadable).append(error)
                 continue
             try:
                 if same_level(self._job.level(), answer.level) is False:

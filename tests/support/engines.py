@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from adapters.molecule import Molecule
 from tests.support import springs
 
-#: Away from the minimum, and in no special orientation.
+#: Away from the minimum. Two atoms share their x, which trips xtb 6.5.
 WATER = Molecule((8, 1, 1), np.array([[0, 0.05, 0.2], [0, 1.6, -0.95], [0.2, -1.4, -0.85]]), 0, 1)
 CATION = Molecule(WATER.numbers, WATER.coordinates, 1, 2)
 TRIPLET = Molecule(WATER.numbers, WATER.coordinates, 0, 3)
