@@ -83,7 +83,7 @@ def read_trajectory(path: Path) -> Trajectory:
     with file:
         images = _images(file, "traj", path)
     masses = images[0].get_masses() if images[0].has("masses") else None
-    return Trajectory(path, [_structure(atoms, path) for atoms in images], masses)
+    return Trajectory(path, [_structure(atoms, path) for atoms in images], masses, (), False)
 
 
 def _images(file: Any, name: str, path: Path) -> list[Any]:

@@ -27,7 +27,8 @@ _VALUE = r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _AFTER = rf"(?![\w.]|,\d)\"?(?:\s*[(\[]?({_UNIT})(?![\w/]))?"
 # "energy=-1.5", "E -1.5", "E(RB3LYP) = -1.5", "Energy (eV): -1.5", "energy_hartree=-1.5"
 _LABELLED = re.compile(
-    rf"(?<![\w.-])(?:total[_ ]?energy|energy|etot|scf done|e)(?:_({_UNIT})|\s*[(\[]([^)\]]{{1,30}})[)\]])?"
+    r"(?<![\w.-])(?:total[_ ]?energy|energy|etot|scf done|e)"
+    rf"(?:_({_UNIT})|\s*[(\[]([^)\]]{{1,30}})[)\]])?"
     rf"\s*[=:\s]\s*\"?({_VALUE}){_AFTER}",
     re.I,
 )
@@ -49,9 +50,7 @@ def comment_energy(frame: Frame) -> tuple[float, str | None] | None:
         return None
     energy = tokens.number(value, frame.where)
     unit = next(filter(None, map(_unit, words)), None) or _declared(frame)
-    if unit is None and "ORCA-job" in comment:
-        unit = "hartree"
-    if unit is None and "gnorm" in frame.info:  # xtb; its path finder writes kcal/mol without it
+    if unit is None and ("ORCA-job" in comment or {"gnorm", "xtb"} <= frame.info.keys()):
         unit = "hartree"
     return energy, unit
 
@@ -75,6 +74,8 @@ def path_energies(frames: Sequence[Frame]) -> tuple[Array, float, tuple[str, ...
     likely = _unit_from_size(energies, frames[0].numbers)
     if units:
         unit = units.pop()
+    elif "xtb" in frames[0].info:  # its path finder counts kcal/mol from the first frame
+        unit = "kcal/mol" if abs(values[0]) < 1e-6 else "hartree"
     elif "properties" in frames[0].info and likely in (None, "eV"):
         unit = "eV"  # the convention of extended XYZ
     elif likely and "properties" not in frames[0].info:

@@ -12,6 +12,7 @@ from ase.data import chemical_symbols
 
 from adapters.errors import InputError
 from adapters.formats import tokens, xyz_comment
+from adapters.formats.path_frame import chords
 from adapters.formats.xyz import Frame
 from adapters.molecule import RecordedPath
 from qpma_core.units import BOHR_IN_ANGSTROM, HARTREE_IN_EV, Array
@@ -36,7 +37,7 @@ def path_text(path: RecordedPath) -> str:
         common += f" level={_quote(path.level)}"
     lines = []
     for point, s in enumerate(path.s):
-        columns = {"pos": _scaled(path.coordinates[point], _LENGTH), "masses": _exact(path.masses)}
+        columns = {"pos": _scaled(path.coordinates[point], _LENGTH)}
         if path.gradients is not None:
             columns["forces"] = _scaled(path.gradients[point], _FORCE)
         if path.tangents is not None:
@@ -45,10 +46,12 @@ def path_text(path: RecordedPath) -> str:
             columns["curvature"] = _exact(path.curvatures[point])
         if point in path.hessians:
             columns["hessian_au"] = _exact(path.hessians[point])
+        columns["masses"] = _exact(path.masses)  # last: no cut inside it can change the data
         widths = {name: len(words) // atoms for name, words in columns.items()}
         layout = "".join(f":{name}:R:{width}" for name, width in widths.items())
         energy = _scaled(path.energies[point], _ENERGY)[0]
         comment = f"Properties=species:S:1{layout} s={float(s)!r} energy={energy} {common}"
+        comment += f" point={point}"
         if point == 0:
             comment += "".join(f" warning_{i}={_quote(w)}" for i, w in enumerate(path.warnings))
         lines += [str(atoms), comment]
@@ -60,15 +63,31 @@ def path_text(path: RecordedPath) -> str:
     return "\n".join(lines) + "\n"
 
 
-def is_saved_path(frames: list[Frame]) -> bool:
-    """Whether these are all the frames of a path that qpma wrote, and not a selection."""
-    return frames[0].info.get("frames") == str(len(frames)) and all(
-        "qpma_path" in frame.info for frame in frames
-    )
+def saved_path(frames: list[Frame], path: Path) -> RecordedPath | None:
+    """The path, if these frames are all of one that qpma wrote and are still as it left them."""
+    first = frames[0]
+    order = [frame.info.get("point") for frame in frames]
+    if "qpma_path" not in first.info or order != [str(point) for point in range(len(frames))]:
+        return None
+    if first.info.get("frames", "").isdecimal() and int(first.info["frames"]) > len(frames):
+        raise InputError(
+            f"{path}: has {len(frames)} of its {first.info['frames']} frames, so it was cut short. "
+            "Use the whole file; if the rest was removed on purpose, delete qpma_path from line 2."
+        )
+    if len(frames) < 3:
+        return None
+    saved = _read_saved(frames, path)
+    # Frames that were turned or moved since no longer fit their s, or their tangents.
+    steps = chords(saved.coordinates, np.abs(saved.masses))
+    along = np.linalg.norm(steps, axis=1)
+    if saved.tangents is not None:
+        along = np.sum(steps * (saved.tangents[1:] + saved.tangents[:-1]), axis=1) / 2
+    lengths = np.array([along, np.linalg.norm(steps, axis=1)])
+    errors = np.median(np.abs(lengths - np.diff(saved.s)), axis=1)
+    return saved if errors.max() < 0.01 * np.median(np.diff(saved.s)) else None
 
 
-def read_saved_path(frames: list[Frame], path: Path) -> RecordedPath:
-    """The path that `path_text` wrote. The frames hold the same atoms."""
+def _read_saved(frames: list[Frame], path: Path) -> RecordedPath:
     first = frames[0]
     if first.info["qpma_path"] != FORMAT:
         raise InputError(f"{path}: was written by a newer version of qpma. Upgrade qpma.")

@@ -16,7 +16,7 @@ _FIELD = re.compile(r"^(\S.{39})   ([IRCLH]) +(N=)? *(\S+) *\n", re.M)
 
 def is_fchk(text: str) -> bool:
     """Whether the text starts as a formatted checkpoint does."""
-    return bool(re.search(r"^Number of atoms +I +\d", text[:2000], re.M))
+    return bool(re.search(r"^(?:Number of atoms|Multiplicity) {20,}I +\d", text[:2000], re.M))
 
 
 class _Fields:

@@ -20,7 +20,7 @@ _ENERGY = (
     rf"|(\S+) total energy / hartree *=) *({NUMBER})"
 )
 _HESSIAN_TASK = r"NWChem (?:Analytic|Finite-difference) Hessian"
-_DISPLACED = r"^ *atom: +\d+ +xyz: +\d|^ *initial hessian"
+_DISPLACED = r"^ *atom: +\d+ +xyz: +\d|^ *initial hessian *$"
 
 
 def is_nwchem(text: str) -> bool:

@@ -31,7 +31,7 @@ def is_qchem(text: str) -> bool:
 def read_output(text: str, path: Path) -> Structure:
     """The final geometry, with the Hessian of the last frequency job."""
     *finished, rest = text.split("Thank you very much for using Q-Chem")
-    counter = jobs.last(r"(?:Running )?Job (\d+) of (\d+)", text)
+    counter = jobs.last(r"Running Job (\d+) of (\d+)", text)
     unfinished = "Welcome to Q-Chem" in rest or "User input:" in rest
     if unfinished or "fatal error" in text or (counter and int(counter[2]) > len(finished)):
         raise tokens.cut_short(path, "Q-Chem did not finish")
@@ -73,6 +73,8 @@ def _job(job: str, path: Path, earlier_charge: int | None) -> Structure:
         gradient = jobs.column_blocks(segment, slopes.end(), (3, atoms), path).T
     if kind.startswith("freq") and atoms > 1 and (printed := jobs.last(_HESSIAN, job)):
         hessian = jobs.column_blocks(job, printed.end(), (3 * atoms, 3 * atoms), path)
+    elif kind.startswith("freq") and atoms > 1:
+        hessian = _unweighted_hessian(job, atoms, path)
     method, basis = _rem(job, "method"), _rem(job, "basis")
     return Structure(
         tuple(tokens.element(row[0], path) for row in rows),
@@ -84,6 +86,21 @@ def _job(job: str, path: Path, earlier_charge: int | None) -> Structure:
         hessian=hessian,
         level=f"{method}/{basis}" if method and basis else None,
     )
+
+
+def _unweighted_hessian(job: str, atoms: int, path: Path) -> Array | None:
+    """From the mass-weighted one of VIBMAN_PRINT = 4: blocks of columns without labels."""
+    printed = jobs.last(r"^ *Mass-Weighted Hessian Matrix: *\n([-+.\dEe\s]*)\n", job)
+    masses = re.findall(rf"Atom +\d+ +Element +\S+ +Has Mass +({NUMBER})", job)[:atoms]
+    if printed is None or len(masses) < atoms:
+        return None
+    size = 3 * atoms
+    rows = [row for line in printed[1].split("\n") if (row := re.findall(NUMBER, line))]
+    words = [word for row in range(size) for part in rows[row::size] for word in part]
+    if len(rows) % size or len(words) != size**2:
+        raise tokens.cut_short(path, "the mass-weighted Hessian is incomplete")
+    root = np.repeat(np.sqrt(tokens.numbers_in(masses, path)), 3)
+    return tokens.numbers_in(words, path).reshape(size, size) * np.outer(root, root)
 
 
 def _checkpoint_hessian(result: Structure, path: Path) -> Array:
@@ -99,6 +116,6 @@ def _checkpoint_hessian(result: Structure, path: Path) -> Array:
             if stored.hessian is not None:
                 return stored.hessian
     raise InputError(
-        f"{path}: lists frequencies but no Hessian. Run it with GUI = 2 in $rem, and keep "
-        f"{path.stem}.fchk beside the output."
+        f"{path}: lists frequencies but no Hessian. Run it with VIBMAN_PRINT = 4 in $rem, or "
+        f"with GUI = 2 and {path.stem}.fchk kept beside the output."
     )

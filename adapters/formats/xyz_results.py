@@ -28,7 +28,7 @@ def frames_trajectory(frames: Sequence[Frame], path: Path) -> Trajectory:
         replace(_structure(frame, size), energy=float(energy))
         for frame, energy in zip(frames, energies, strict=True)
     ]
-    return Trajectory(path, points, frames[0].column("masses"), warnings)
+    return Trajectory(path, points, frames[0].column("masses"), warnings, frames[0].unit_stated)
 
 
 def _structure(frame: Frame, per_hartree: float) -> Structure:
