@@ -74,10 +74,12 @@ def settings_plan(config: Config) -> Fields:
     )
     if sampling.strategy == "dense":
         hessians = "dense: a Hessian wherever one can be had"
-    whole = sampling.columns == "hessian" and not any(is_table(f[0]) for f in config.path.source)
+    table = any(is_table(files[0]) for files in config.path.source)
+    whole = sampling.columns == "hessian" and not table
+    coordinates = "as in the table" if table else rates.coordinates.replace("cart", "Cart")
     columns = "whole Hessians" if whole else "eigenvalues, which give no SCT"
     frequencies = (
-        f"{rates.coordinates.replace('cart', 'Cart')}, floor {rates.frequency_floor:g} cm⁻¹, "
+        f"{coordinates}, floor {rates.frequency_floor:g} cm⁻¹, "
         f"scale {rates.frequency_scale:g}" + ", quantised reactant" * rates.quantised_reactant
     )
     fields += [

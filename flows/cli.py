@@ -96,7 +96,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def _prefer_one_blas_thread(config: "Config") -> None:
     """On matrices this small, BLAS threads only compete. Engines that gain from them keep them."""
-    for engine in filter(None, (config.engine, config.dual_level and config.dual_level.engine)):
+    for engine in config.engines():
         tblite = engine.kind == "ase" and "tblite" in (engine.calculator or "tblite").lower()
         if engine.threads or not (tblite or engine.kind == "recorded"):
             return

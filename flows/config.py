@@ -195,6 +195,11 @@ class Config(Section):
     campaign: Campaign | None = None
     cluster: Annotated[Cluster, TIDIED] | None = None
 
+    def engines(self) -> list[EngineSettings]:
+        """The engine, and the dual level's if there is one."""
+        second = self.dual_level.engine if self.dual_level else None
+        return [self.engine] if second is None else [self.engine, second]
+
     @field_validator("isotopologues")
     @classmethod
     def _named_once(cls, isotopologues: list[Isotopologue]) -> list[Isotopologue]:

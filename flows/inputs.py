@@ -74,9 +74,8 @@ def read_inputs(config: Config) -> Inputs:
         ]
     _check_together(config, saddles)
     first = saddles[0]
-    check_engine(config.engine, first.molecule)
-    if config.dual_level and config.dual_level.engine:
-        check_engine(config.dual_level.engine, first.molecule)
+    for engine in config.engines():
+        check_engine(engine, first.molecule)
     level = (first.path and first.path.level) or engine_level(config.engine)
     sides: list[list[Declared] | None] = []
     for key, entries in (("reactants", reaction.reactants), ("products", reaction.products)):

@@ -59,7 +59,7 @@ def _settings(config: Config) -> dict[str, Any]:
 
 def _engine_packages(config: Config) -> list[str]:
     packages = []
-    for engine in filter(None, (config.engine, config.dual_level and config.dual_level.engine)):
+    for engine in config.engines():
         if engine.kind == "ase":
             packages.append((engine.calculator or "tblite").split(":")[0].split(".")[0])
         elif engine.kind == "pyscf":

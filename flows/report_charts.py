@@ -48,7 +48,7 @@ def arrhenius(result: Result) -> Markup:
     temperatures = np.array(result["temperatures"], dtype=float)[order]
     x = 1000 / temperatures
     by_method = result["rates"] or result["factors"]
-    series = {m: _log(values)[order] for m in METHODS if (values := by_method.get(m))}
+    series = {m: _log(by_method[m])[order] for m in METHODS if by_method.get(m)}
     best = series[result["best_method"]]
     errors = np.array(result["estimated_errors"] or [np.nan] * len(x), dtype=float)[order]
     bar = np.minimum(_log(1 + errors), 3)

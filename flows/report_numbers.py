@@ -32,7 +32,12 @@ def per_cent(value: float | None) -> str:
         return ">9999%"
     if 0 < value < 1e-4:
         return "<0.01%"
-    return f"{100 * value:.{0 if value >= 0.1 else 1 if value >= 0.01 else 2}f}%"
+    return f"{100 * value:.{0 if value >= 0.0995 else 1 if value >= 0.00995 else 2}f}%"
+
+
+def position(s: float | None) -> str:
+    """A value of s, with its sign."""
+    return MISSING if s is None else f"{s:+z.3f}"
 
 
 def counted(number: float, noun: str) -> str:

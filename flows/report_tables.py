@@ -1,10 +1,20 @@
 """A result's tables, as text. The terminal and the report show the same ones."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from flows.report_numbers import METHODS, MISSING, UNITS, duration, factor, per_cent, scientific
+from flows.report_numbers import (
+    METHODS,
+    MISSING,
+    UNITS,
+    duration,
+    factor,
+    per_cent,
+    position,
+    scientific,
+)
 from flows.results import ByMethod, HistoryRow, PathSummary, Result, SpeciesSummary
 
 Column: TypeAlias = tuple[str, Sequence[Any] | None, Callable[[Any], str]]
@@ -105,7 +115,7 @@ def shares(result: Result) -> Table | None:
     if len(result["paths"]) < 2:
         return None
     columns: list[Column] = [
-        (path["name"] or f"path {number}", path["share"], per_cent)
+        (path["name"] or f"conformer-{number}", path["share"], per_cent)
         for number, path in enumerate(result["paths"], 1)
     ]
     return _over_temperature("Each path's share of the rate", result, columns)
@@ -123,17 +133,18 @@ def multistructural(result: Result) -> Table | None:
 
 
 def transmission(result: Result, path: PathSummary) -> Table:
+    coordinates = path["coordinates"].replace("cart", "Cart")
     return _over_temperature(
         "Variational and tunnelling factors",
         result,
         [
-            ("s(CVT)", path["s_cvt"], lambda s: MISSING if s is None else f"{s:+.3f}"),
+            ("s(CVT)", path["s_cvt"], position),
             ("Γ(CVT)", path["gamma_cvt"], factor),
             ("CAG", path["cag"], factor),
             ("κ(ZCT)", path["kappa_zct"], factor),
             ("κ(SCT)", path["kappa_sct"], factor),
         ],
-        f"Frequencies in {path['coordinates'].replace('cart', 'Cart')} coordinates."
+        (f"Frequencies in {coordinates} coordinates." if result["species"] else "")
         + _REACTANT_SIDE[path["reactant_side"]]
         + (" One half of the path is the mirror image of the other." if path["symmetric"] else ""),
     )
@@ -146,7 +157,7 @@ def history(result: Result, steps: list[HistoryRow]) -> Table:
     rows = [
         [
             str(number),
-            f"{step['s']:+.3f}",
+            position(step["s"]),
             (scientific if result["rates"] else factor)(step["rates"][index]),
             per_cent(step["change"]),
             per_cent(step["matrix_change"]),
@@ -158,11 +169,11 @@ def history(result: Result, steps: list[HistoryRow]) -> Table:
     return Table("Hessians, in order", ["", "s", rate, "Change", "Matrix", "Error"], rows)
 
 
-def _label(result: Result, one: SpeciesSummary) -> str:
+def _label(one: SpeciesSummary, among: list[SpeciesSummary]) -> str:
     """Role and name, and the file if that is needed to tell conformers apart."""
     role, name = one["role"], one["name"]
     label = name if role in name else f"{role} {name}"
-    namesakes = sum((other["role"], other["name"]) == (role, name) for other in result["species"])
+    namesakes = sum((other["role"], other["name"]) == (role, name) for other in among)
     return f"{label} ({one['origin']})" if namesakes > 1 else label
 
 
@@ -177,7 +188,7 @@ def species(result: Result) -> Table | None:
         )
         rows.append(
             [
-                _label(result, one),
+                _label(one, result["species"]),
                 f"{one['symmetry_number']['value']} ({one['symmetry_number']['source']})",
                 f"{one['mirror_images']['value']} ({one['mirror_images']['source']})",
                 f"{degeneracies} ({levels['source']})",
@@ -203,7 +214,7 @@ def _frequency_note(result: Result) -> str:
 def stationary_points(result: Result) -> Table | None:
     rows = [
         [
-            _label(result, one),
+            _label(one, []),
             one["origin"],
             str(one["charge"]),
             str(one["multiplicity"]),
@@ -242,7 +253,7 @@ def flattened(title: str, tables: Mapping[str, Any]) -> Table:
             for number, item in enumerate(value, 1):
                 add(f"{key}[{number}]" if len(value) > 1 else key, item)
         elif value is not None and value != []:
-            rows.append([key, _written(value)])
+            rows.append([re.sub(r"(file|saddle)(\[\d+])?\.file$", r"\1\2", key), _written(value)])
 
     add("", dict(tables))
     return Table(title, [], rows, "ll")

@@ -4,7 +4,7 @@ import contextlib
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
-from flows.report_numbers import UNITS, factor, per_cent, scientific
+from flows.report_numbers import UNITS, factor, per_cent, position, scientific
 from flows.runner import Observer, Step
 from flows.terminal_text import is_interactive, plain_text
 
@@ -20,12 +20,12 @@ def step_line(step: Step) -> str:
     else:
         value = f"k({temperature:g} K) = {scientific(rate)} {UNITS.get(step.unit, step.unit)}"
     count = f"{step.hessians:>{len(str(step.budget))}}/{step.budget}"
-    line = f"Hessian {count}  s = {step.s + 0:+.3f}  {value}"
+    line = f"Hessian {count}  s = {position(step.s)}  {value}"
     if step.change is not None:
         line += f"  change {per_cent(step.change):>5}"
     if step.matrix_change is not None:
         line += f"  matrix {per_cent(step.matrix_change):>5}"
-    return f"{step.path}: {line}" if step.path else line
+    return line
 
 
 class TerminalObserver(Observer):
@@ -70,7 +70,8 @@ class TerminalObserver(Observer):
             self._show_bar(name)
 
     def step(self, step: Step) -> None:
-        self._print("  " + step_line(step))
+        path = "" if step.path in self._stage else f"{step.path}: "
+        self._print(f"  {path}{step_line(step)}")
         if self._progress is not None:
             self._progress.update(
                 self._progress.task_ids[0],

@@ -1,6 +1,5 @@
 """What a finished run prints."""
 
-import os
 from pathlib import Path
 
 from flows import report_tables
@@ -34,7 +33,6 @@ def print_outcome(result: Result) -> None:
         say(f"Converged, with {spent} on the path.", "good")
     else:
         say(f"NOT converged: the budget is spent, with {spent} on the path.", "warning")
-        say("Raise sampling.max_hessians and run the same command again to go on.")
     best, error = METHODS[result["best_method"]], result["estimated_error"]
     estimate = f"{per_cent(error)} from sampling" if finite(error) else "unknown from sampling"
     if finite(result["path_error"]):
@@ -59,7 +57,7 @@ def print_result(result: Result, folder: Path) -> None:
     """The tables, with the warnings and the main rates last, where a terminal leaves the eye."""
     print_table(report_tables.species(result))
     energies = [
-        f"{name} {value:.2f}"
+        f"{name} {value:z.2f}"
         for key, name in _BARRIERS.items()
         if finite(value := result["barriers"].get(key))
     ]
@@ -86,11 +84,9 @@ def print_result(result: Result, folder: Path) -> None:
     say_warnings(result["warnings"])
     print_table(report_tables.rates(result))
     print_outcome(result)
-    say_heading(f"Files in {shortest_path(folder)}")
+    print_files(folder)
+
+
+def print_files(folder: Path) -> None:
+    say_heading(f"Files in {folder}")
     say_wrapped(", ".join(file.name for file in result_files(folder)))
-
-
-def shortest_path(path: Path) -> str:
-    """`path` relative to the working directory if it lies below it."""
-    absolute = Path(os.path.abspath(path))
-    return str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else path)
