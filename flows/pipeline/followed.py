@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from adapters.elements import covalent_radii
 from adapters.engines.build import engine_level
 from adapters.errors import EngineError
 from adapters.lab import Lab
@@ -61,12 +62,13 @@ class FollowedTrack(Track):
         )
         self._signs = (-1, 1)  # the direction of the saddle's mode that each end lies in
         self._branches: dict[int, Branch] = {}
+        radii = covalent_radii(molecule.numbers)
         mode = fixed_sign(saddle.modes(masses)[1][:, 0])
         start = (polished(saddle), saddle.energy, mass_weighted(saddle.hessian, masses))
         for sign in (1,) if self.mirror else (-1, 1):
             note = context.lab.store.note(self._branch_key(sign))
             self._branches[sign] = (
-                _unpacked(note) if note else start_branch(*start, sign * mode, masses, step)
+                _unpacked(note) if note else start_branch(*start, sign * mode, masses, radii, step)
             )
         self._reach((0.0, 0.0))
         self._first = {sign: points_to_reach(self._branch(sign), 0.0) for sign in (-1, 1)}

@@ -8,7 +8,7 @@ from flows.pipeline.sampling import Sampled
 from flows.pipeline.track import saddle_mirror
 from qpma_core.rates.reach import truncation_errors
 from qpma_core.rates.thermochemistry import lowest_level
-from qpma_core.sampling.models import HessianModel
+from qpma_core.sampling.hessian_model import HessianModel
 from qpma_core.sampling.sampler import relative
 from qpma_core.units import BOLTZMANN, HARTREE_IN_KCAL, Array
 

@@ -1,6 +1,7 @@
 """The loop: choose s, get that Hessian, rerun QPMA, and lengthen the path where the rate needs it."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from flows.runner import Step
 from qpma_core.rates.partition import inverse_temperatures, zero_point_energy
 from qpma_core.rates.reach import Profile, shortfall
 from qpma_core.rates.vtst import bounded_exp
-from qpma_core.sampling.models import Conditions, EigenvalueModel, HessianModel, RateEstimate
+from qpma_core.sampling.hessian_model import HessianModel
+from qpma_core.sampling.models import Conditions, EigenvalueModel, RateEstimate
 from qpma_core.sampling.sampler import Progress, Sampler
 from qpma_core.units import HARTREE_IN_WAVENUMBERS, Array
 
@@ -142,7 +144,8 @@ class PathSampling:
     def _compute(self, model: HessianModel, wanted: list[float]) -> list[Array]:
         known = self._by_point() or {self.track.path.saddle: self.track.saddle.hessian}
         points = [self._point(s) for s in wanted]
-        return self.track.hessians(points, lambda point: model.predict(known, point))
+        predictor = cache(lambda: model.predictor(known))  # only finite differences need it
+        return self.track.hessians(points, lambda point: predictor()(point))
 
     def _model(self) -> HessianModel:
         config, track = self.context.config, self.track

@@ -26,7 +26,7 @@ from flows.results import (
 from qpma_core.rates.simple_tunnelling import eckart, wigner
 from qpma_core.rates.thermochemistry import log_partition, lowest_level
 from qpma_core.rates.vtst import bounded_exp
-from qpma_core.sampling.models import HessianModel
+from qpma_core.sampling.hessian_model import HessianModel
 from qpma_core.sampling.sampler import relative
 from qpma_core.units import HARTREE_IN_KCAL, HARTREE_IN_WAVENUMBERS, Array
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 
 from qpma_core.path.follow import Branch
 from qpma_core.path.modes import root_masses
@@ -37,19 +37,29 @@ def _unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
 
 
+def _shape(s: Array, points: Array, at: Array, degree: int) -> tuple[Array, Array]:
+    """Tangents and curvatures of a spline through mass-weighted points."""
+    spline = make_interp_spline(s, points, k=min(degree, len(s) - 1))
+    velocity = spline(at, 1)
+    tangents = _unit(velocity)
+    bend = spline(at, 2) / (velocity**2).sum(axis=1, keepdims=True)
+    return tangents, bend - tangents * (bend * tangents).sum(axis=1, keepdims=True)
+
+
 def from_geometries(
-    masses: Array, s: Array, coordinates: Array, energies: Array, gradients: Array | None = None
+    masses: Array,
+    s: Array,
+    coordinates: Array,
+    energies: Array,
+    gradients: Array | None = None,
+    degree: int = 3,
 ) -> ReactionPath:
     """Tangent and curvature from a spline through the geometries.
 
     Without gradients, the path's own definition supplies them: dV/ds along the tangent.
     """
     root = root_masses(masses)
-    spline = CubicSpline(s, coordinates * root)
-    velocity = spline(s, 1)
-    tangents = _unit(velocity)
-    bend = spline(s, 2) / (velocity**2).sum(axis=1, keepdims=True)
-    curvatures = bend - tangents * (bend * tangents).sum(axis=1, keepdims=True)
+    tangents, curvatures = _shape(s, coordinates * root, s, degree)
     if gradients is None:
         slopes = np.where(s == 0, 0.0, CubicSpline(s, energies)(s, 1))
         gradients = slopes[:, None] * tangents * root
@@ -76,8 +86,7 @@ def from_gradients(
 class CurvatureCheck:
     """A second opinion on the curvature, from which the path's own error is judged."""
 
-    points: Array
-    curvatures: Array
+    curvatures: Array  # at every point
     share: float  # of the difference between the two rates that is the first one's error
 
 
@@ -87,15 +96,17 @@ def every_other(s: Array) -> Array:
     return np.unique([0, *range(start, len(s), 2), len(s) - 1])
 
 
-def geometric_check(path: ReactionPath, points: Array, share: float) -> CurvatureCheck:
-    part = path.at(points)
-    spline = from_geometries(path.masses, part.s, part.coordinates, part.energies)
-    return CurvatureCheck(points, spline.curvatures, share)
+def geometric_check(
+    path: ReactionPath, points: Array, share: float, degree: int = 3
+) -> CurvatureCheck:
+    """The curvature of a spline through these points alone."""
+    weighted = path.coordinates[points] * root_masses(path.masses)
+    return CurvatureCheck(_shape(path.s[points], weighted, path.s, degree)[1], share)
 
 
 def coarse_check(path: ReactionPath) -> CurvatureCheck:
-    """Twice the step has four times the error, so a third of the difference is the error."""
-    return geometric_check(path, every_other(path.s), 1 / 3)
+    """Twice the step has at least four times the error: a third of the difference bounds it."""
+    return geometric_check(path, every_other(path.s), 1 / 3, 5)
 
 
 def joined(backward: Branch, forward: Branch, lengths: tuple[int, int]) -> ReactionPath:
@@ -112,4 +123,5 @@ def joined(backward: Branch, forward: Branch, lengths: tuple[int, int]) -> React
         both("points") / root,
         both("energies"),
         both("gradients") * root,
+        degree=5,  # these points are precise enough for it
     )

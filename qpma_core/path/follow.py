@@ -12,15 +12,28 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qpma_core.errors import PathError
-from qpma_core.path.modes import rigid_response, root_masses, rotation_count, with_response
-from qpma_core.path.quadratic import Surface, bofill_update, shift_for_radius
+from qpma_core.path.modes import (
+    mass_weighted,
+    rigid_response,
+    root_masses,
+    rotation_count,
+    with_response,
+)
+from qpma_core.path.quadratic import Surface, bofill_update, bond_model, shift_for_radius
 from qpma_core.units import Array
 
 ORDER = 3
 LONGEST_BRANCH = 600  # points
 FURTHEST = 30.0  # bohr·√amu
 _FLAT = 2e-4  # hartree/(bohr·√amu): a branch that stalls on less has reached its valley's floor
-P = dict(tol=2.0, again=0.02, grow=1.3, longest=5.0, turn=4.0)
+
+# Step control. What is given for the default step scales with the step, by the method's order.
+_DEFAULT_STEP = 0.05
+_MISS = 3e-4  # how far a point should lie from the extrapolation of those before it
+_TRUSTED = 0.02  # of the step: the longest correction that is left to the model alone
+_ZIGZAG = 0.002  # as a curvature: the least back-and-forth correction worth a second gradient
+_TURN = 4.0  # radians per step, in nominal steps
+_GROWTH, _LONGEST = 1.3, 3.0
 
 
 @dataclass(eq=False)
@@ -31,6 +44,7 @@ class Branch:
     """
 
     masses: Array
+    radii: Array  # covalent
     step: float  # the nominal step, which sets the accuracy
     s: list[float]
     points: list[Array]
@@ -39,16 +53,25 @@ class Branch:
     tangents: list[Array]
     hessian: Array  # the model at the last point
     next_step: float
+    correction: Array  # what the model added to the last extrapolation
     costs: list[int] = field(default_factory=lambda: [0])  # gradients spent up to each point
     ended: bool = False  # it has reached a minimum
 
 
 def start_branch(
-    coordinates: Array, energy: float, hessian: Array, mode: Array, masses: Array, step: float
+    coordinates: Array,
+    energy: float,
+    hessian: Array,
+    mode: Array,
+    masses: Array,
+    radii: Array,
+    step: float,
 ) -> Branch:
     """A branch that leaves the saddle along `mode`; `hessian` and `mode` are mass-weighted."""
     point = coordinates.ravel() * root_masses(masses)
-    return Branch(masses, step, [0.0], [point], [energy], [0 * point], [mode], hessian, step)
+    return Branch(
+        masses, radii, step, [0.0], [point], [energy], [0 * point], [mode], hessian, step, 0 * point
+    )
 
 
 def advance(branch: Branch, surface: Surface) -> None:
@@ -75,7 +98,7 @@ def _end_or_fail(branch: Branch, trouble: str) -> None:
 
 
 def _weights(nodes: Array, at: float, derivative: int, slope_at_first: bool) -> Array:
-    """Weights on the values at `nodes` (and then the first's slope) for a polynomial's derivative."""
+    """Weights on the values at `nodes`, then on the first's slope, that give a derivative."""
     size = len(nodes) + slope_at_first
     powers = np.arange(size)
     conditions = (nodes - at)[:, None] ** powers
@@ -107,11 +130,12 @@ class _Trial:
         self.centre = -rest * self.radius
         self.point, self.energy = branch.points[-1], branch.energies[-1]
         self.gradient, self.hessian = branch.gradients[-1], branch.hessian
+        self.correction = branch.correction
 
     def solve(self, surface: Surface) -> str:
         """Find the new point; what went wrong, if anything."""
         branch, trial = self.branch, self.predicted
-        for _ in range(4):
+        for attempt in range(4):
             self._evaluate(surface, trial)
             if np.linalg.norm(self.gradient) < 1e-9:
                 return "does not move: the gradient is zero"
@@ -119,7 +143,11 @@ class _Trial:
             moved = float(np.linalg.norm(trial - self.point))
             if moved > self.length:
                 break
-            if moved < P["again"] * self.length * branch.step / 0.05:
+            if attempt == 0:
+                self.correction = trial - self.point
+                if self._zigzags():
+                    continue
+            if moved < _TRUSTED * self.length * branch.step / _DEFAULT_STEP:
                 break
         correction = trial - self.point
         self.energy += (self.gradient + self.hessian @ correction / 2) @ correction
@@ -139,11 +167,25 @@ class _Trial:
             return "has energies that disagree with its gradients"
         return ""
 
+    def _zigzags(self) -> bool:
+        """A stiff mode that the model has wrong makes the corrections alternate.
+
+        That would pass for curvature. A second gradient measures the mode and ends it.
+        """
+        size, before = np.linalg.norm(self.correction), self.branch.correction
+        reverses = self.correction @ before < -0.3 * size * np.linalg.norm(before)
+        return bool(reverses and size > _ZIGZAG * self.length**2)
+
     def _evaluate(self, surface: Surface, point: Array) -> None:
         energy, cartesian = surface(point / self.root)
         self.gradients += 1
         gradient = cartesian / self.root
-        hessian = bofill_update(self.hessian, point - self.point, gradient - self.gradient)
+        # Gradients along the path say nothing of bonds stiffening across it, so that is modelled.
+        new, old = (bond_model(x / self.root, self.branch.radii) for x in (point, self.point))
+        half = mass_weighted(new - old, self.branch.masses) / 2
+        hessian = half + bofill_update(
+            self.hessian + half, point - self.point, gradient - self.gradient
+        )
         rigid = rigid_response(point / self.root, cartesian, self.branch.masses, self.rotations)
         self.hessian = with_response(hessian, *rigid)
         self.point, self.energy, self.gradient = point, energy, gradient
@@ -158,13 +200,13 @@ class _Trial:
         branch = self.branch
         turn = np.linalg.norm(self.tangent - branch.tangents[-1]) + 1e-12
         miss = np.linalg.norm(self.point - self.predicted) + 1e-12
-        growth = min(P["grow"], P["turn"] * branch.step / turn)
+        growth = min(_GROWTH, _TURN * branch.step / turn)
         if len(branch.s) > 2:
-            growth = min(growth, (P["tol"] * 1e-3 * (branch.step / 0.05) ** 4 / miss) ** 0.25)
+            growth = min(growth, (_MISS / miss) ** 0.25 * branch.step / _DEFAULT_STEP)
         else:
             growth = min(growth, 1.0)
         branch.next_step = float(
-            np.clip(self.length * max(growth, 0.6), branch.step / 4, branch.step * P["longest"])
+            np.clip(self.length * max(growth, 0.6), branch.step / 4, branch.step * _LONGEST)
         )
         branch.s.append(branch.s[-1] + self.length)
         branch.points.append(self.point)
@@ -172,7 +214,7 @@ class _Trial:
         branch.gradients.append(self.gradient)
         branch.tangents.append(self.tangent)
         branch.costs.append(spent)
-        branch.hessian = self.hessian
+        branch.hessian, branch.correction = self.hessian, self.correction
         slopes = np.linalg.norm(branch.gradients, axis=1)
         branch.ended = slopes[-1] < min(_FLAT, 0.02 * slopes.max())
 

@@ -1,5 +1,7 @@
-"""What is known at each path point without a Hessian, and the form in which Hessians are completed."""
+"""What is known of the Hessian at each path point before any is computed."""
 
+import numpy as np
+from scipy.interpolate import CubicSpline
 
 from qpma_core.path.curve import ReactionPath
 from qpma_core.path.internal import internal_coordinates
@@ -7,34 +9,55 @@ from qpma_core.path.modes import (
     mass_weighted,
     projected_modes,
     rigid_motions,
+    root_masses,
     rotation_count,
     with_tangent,
 )
+from qpma_core.path.quadratic import bond_model
+from qpma_core.sampling.interpolation import K
 from qpma_core.units import Array
 
 
 class Frames:
+    """Turns Hessians into the columns that are completed, and columns into modes.
+
+    A column is the mass-weighted Hessian less two parts that the geometry and gradient give for
+    free, and that would otherwise be most of its change along the path: the curvilinear term
+    Σ g_i C_i, and a model of how bonds stiffen and turn.
+    """
+
     def __init__(self, path: ReactionPath, radii: Array, curvilinear: bool) -> None:
-        self.path = path
-        geometries = path.coordinates.reshape(len(path.s), -1, 3)
+        self.path, self._radii = path, radii
         self.rotations = rotation_count(path.coordinates[path.saddle], path.masses)
-        self.internals = internal_coordinates(geometries, radii)
-        self.curvilinear = curvilinear and self.internals is not None
+        self._internals = internal_coordinates(path.coordinates.reshape(len(path.s), -1, 3), radii)
+        self.curvilinear = curvilinear and self._internals is not None
         self._removed = [
             with_tangent(rigid_motions(x, path.masses, self.rotations), tangent)
             for x, tangent in zip(path.coordinates, path.tangents, strict=True)
         ]
-        self._terms = [
-            self.internals.gradient_term(x, g, path.masses) if self.internals else 0.0
-            for x, g in zip(geometries, path.gradients, strict=True)
-        ]
+        #: column · tangent at each point, since H · tangent = dg/ds.
+        self.responses = CubicSpline(path.s, path.gradients / root_masses(path.masses))(path.s, 1)
+        self._restored = []
+        for point, tangent in enumerate(path.tangents):
+            term, bonds = self._free_parts(point)
+            self.responses[point] -= (term + bonds) @ tangent
+            self._restored.append(bonds if self.curvilinear else bonds + term)
+
+    def _free_parts(self, point: int) -> tuple[Array, Array]:
+        x, masses = self.path.coordinates[point], self.path.masses
+        bonds = K["prior"] * mass_weighted(bond_model(x, self._radii), masses)
+        if self._internals is None:
+            return 0 * bonds, bonds
+        term = self._internals.gradient_term(x, self.path.gradients[point], masses)
+        return mass_weighted(term, masses), bonds
 
     def column(self, point: int, hessian: Array) -> Array:
-        return hessian - self._terms[point]
+        return mass_weighted(hessian, self.path.masses) - np.add(*self._free_parts(point))
 
     def hessian(self, point: int, column: Array) -> Array:
-        return column + self._terms[point]
+        """The Cartesian Hessian that `column` stands for."""
+        return mass_weighted(column + np.add(*self._free_parts(point)), 1 / self.path.masses)
 
     def modes(self, point: int, column: Array) -> tuple[Array, Array]:
-        hessian = column if self.curvilinear else self.hessian(point, column)
-        return projected_modes(mass_weighted(hessian, self.path.masses), self._removed[point])
+        """Eigenvalues and vectors of the generalised transition state."""
+        return projected_modes(column + self._restored[point], self._removed[point])

@@ -34,5 +34,6 @@ class Mirror:
             gradients=list(self.vector(np.array(branch.gradients))),
             tangents=list(self.vector(np.array(branch.tangents))),
             hessian=self.hessian(branch.hessian),
+            correction=self.vector(branch.correction),
             costs=[0] * len(branch.s),
         )

@@ -11,6 +11,19 @@ from qpma_core.units import Array
 Surface: TypeAlias = Callable[[Array], tuple[float, Array]]
 
 
+def bond_model(coordinates: Array, radii: Array) -> Array:
+    """The Cartesian Hessian of springs between all atoms that weaken with length, as bonds do."""
+    positions = coordinates.reshape(-1, 3)
+    arms = positions[:, None] - positions
+    lengths = np.linalg.norm(arms, axis=-1)
+    np.fill_diagonal(lengths, np.inf)
+    springs = 0.35 * np.exp(-1.9 * (lengths - radii[:, None] - radii)) / lengths**2
+    blocks = -springs[..., None, None] * arms[..., None] * arms[..., None, :]
+    atoms = np.arange(len(positions))
+    blocks[atoms, atoms] = -blocks.sum(axis=1)
+    return blocks.transpose(0, 2, 1, 3).reshape(positions.size, positions.size)
+
+
 def bofill_update(hessian: Array, step: Array, change: Array) -> Array:
     """Bofill's update (J. Comput. Chem. 15, 1 (1994)), which lets eigenvalues change sign."""
     error = change - hessian @ step

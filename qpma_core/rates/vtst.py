@@ -34,7 +34,8 @@ def refined(s: Array, values: Array) -> Array:
     return np.concatenate([inner.reshape(-1, *values.shape[1:]), values[-1:]])
 
 
-def _fine_grid(s: Array) -> Array:
+def fine_grid(s: Array) -> Array:
+    """The values of s that `refined` interpolates to."""
     return np.interp(np.arange((len(s) - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS, range(len(s)), s)
 
 
@@ -105,6 +106,7 @@ def path_factors(
     effective_mass: Array | None = None,
     threshold: float | None = None,
     ladder: tuple[float, float] | None = None,
+    fine_energies: Array | None = None,
 ) -> PathFactors:
     """Γ_CVT and the tunnelling coefficients of one path.
 
@@ -112,6 +114,8 @@ def path_factors(
     are ħω in hartree. `log_rotation` (points, temperatures) lets the rotational partition function
     vary. SCT needs `effective_mass`. `threshold` is the higher of the reactants' and products'
     zero-point levels; by default it is the adiabatic potential at the path's higher end.
+    `fine_energies` replaces the interpolation of `energies` onto `fine_grid(s)`, and
+    `effective_mass` may be given on that grid too.
     """
     temperatures = np.asarray(temperatures, dtype=float)
     beta = inverse_temperatures(temperatures)
@@ -123,14 +127,19 @@ def path_factors(
         free -= log_rotation
     free -= free[saddle]
 
-    fine_s, fine_free, fine_potential = _fine_grid(s), refined(s, free), refined(s, adiabatic)
+    fine_s, fine_free, fine_potential = fine_grid(s), refined(s, free), refined(s, adiabatic)
+    if fine_energies is not None:
+        better = fine_energies - refined(s, energies)
+        fine_potential, fine_free = fine_potential + better, fine_free + np.outer(better, beta)
     bottleneck = fine_free.argmax(axis=0)
     top = float(fine_potential.max())
     if threshold is None:
         threshold = float(max(adiabatic[0], adiabatic[-1]))
     best = zct = transmission(fine_s, fine_potential, np.ones_like(fine_s), threshold, beta, ladder)
     if effective_mass is not None:
-        fine_mass = np.clip(refined(s, effective_mass), 0.0, 1.0)
+        fine_mass = effective_mass
+        if len(effective_mass) == len(s):
+            fine_mass = np.clip(refined(s, effective_mass), 0.0, 1.0)
         best = transmission(fine_s, fine_potential, fine_mass, threshold, beta, ladder)
     at_bottleneck = np.zeros((len(beta), len(fine_s) - 1))
     at_bottleneck[np.arange(len(beta)), np.minimum(bottleneck, len(fine_s) - 2)] = 1.0

@@ -11,7 +11,22 @@ from qpma_core.completion.side import kernel_side, matern, polynomial_side, unex
 from qpma_core.units import Array
 
 SideInformation = Literal["kernel", "polynomial"]
-K = dict(decay=1.5, geom=1.5, s=3.0, order=2.5, const=1.0, cap=1.5)
+K = dict(
+    decay=2.2,
+    geom=1.5,
+    s=4.0,
+    order=2.5,
+    const=1.0,
+    prior=1.0,
+    lam=1e-3,
+    dfp=2.0,
+    mix=0.5,
+    cor=1.0,
+    at=1.0,
+    aS=1.0,
+    aV=1.0,
+    near=0.0,
+)
 _MOST_TERMS = 6
 _NUGGET = 1e-8  # the share of a column's variance that is the engine's own noise
 
@@ -65,7 +80,14 @@ class Interpolation:
         return residual.T @ residual
 
     def left_out(self, columns: Sequence[int]) -> tuple[Array, Array]:
-        """Weights (sampled, sampled) that predict each column from the others, and the variances."""
+        """Weights (sampled, sampled) that predict each column from the rest, and variances."""
         inverse = np.linalg.inv(self.kernel[np.ix_(columns, columns)])
         weights = np.eye(len(columns)) - inverse / inverse.diagonal()
         return weights / weights.sum(axis=0), 1 / inverse.diagonal()
+
+    def contrasts(self, columns: Sequence[int]) -> Array:
+        """Combinations (sampled − 1, sampled) of columns that are independent under the kernel."""
+        inverse = np.linalg.inv(self.kernel[np.ix_(columns, columns)])
+        sums = inverse.sum(axis=0)
+        values, vectors = np.linalg.eigh(inverse - np.outer(sums, sums) / sums.sum())
+        return (vectors[:, 1:] * np.sqrt(np.maximum(values[1:], 0.0))).T

@@ -4,17 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from qpma_core.path.curve import CurvatureCheck, ReactionPath, coarse_check, every_other
-from qpma_core.path.frames import Frames
-from qpma_core.path.mirror import Mirror
-from qpma_core.path.modes import principal_axes
+from qpma_core.path.curve import every_other
 from qpma_core.rates import partition
 from qpma_core.rates.reach import Profile, tunnelling_threshold
-from qpma_core.rates.tunnelling import curvature_turning_point, effective_mass
-from qpma_core.rates.vtst import PathFactors, path_factors
-from qpma_core.sampling.interpolation import Interpolation, K, SideInformation, geometry_distances
+from qpma_core.rates.vtst import PathFactors, fine_grid, path_factors
+from qpma_core.sampling.interpolation import Interpolation, SideInformation
 from qpma_core.sampling.sampler import Estimate
+from qpma_core.sampling.uncertainty import Doubt, rate_spread
 from qpma_core.units import Array, frequencies_from_eigenvalues
 
 COVERAGE = 2.0  # standard deviations in the stated error
@@ -39,7 +37,8 @@ class RateEstimate(Estimate):
     factors: PathFactors
     profile: Profile
     uncertainty: Array  # (points,): of the adiabatic potential, in hartree
-    check_mass: Array | None  # μ_eff/μ from a second opinion on the curvature
+    mass: Array | None  # μ_eff/μ, as the rate step was given it
+    check_mass: Array | None  # the same from a second opinion on the curvature
 
 
 class EigenvalueModel:
@@ -55,7 +54,7 @@ class EigenvalueModel:
         side_information: SideInformation = "kernel",
         symmetric: bool = False,
     ) -> None:
-        self.symmetric = symmetric
+        self.symmetric, self._smooth = symmetric, True
         self.s, self.energies, self.conditions = s, energies, conditions
         self.candidates = np.arange(len(s)) if candidates is None else candidates
         if symmetric:
@@ -77,15 +76,15 @@ class EigenvalueModel:
     def _log_rotation(self, temperatures: Array, points: Array | slice) -> Array | None:
         return None
 
-    def factors_at(self, estimate: RateEstimate, temperatures: Array) -> PathFactors:
-        """The same completed path at other temperatures."""
-        mass = None if estimate.factors.log_sct is None else estimate.profile.mass
-        return self._factors(estimate.eigenvalues, mass, slice(None), temperatures)
-
     def step_error(self, estimate: RateEstimate) -> Array:
         """How far ln k may be off because the path's points are too far apart."""
         coarse = self._factors(estimate.eigenvalues, None, every_other(self.s))
-        return np.abs(coarse.log_best - estimate.log_rate) / 3
+        plain = estimate.factors.log_factors["cvt_zct"]
+        return np.abs(coarse.log_best - plain) / 7  # cubic interpolation
+
+    def factors_at(self, estimate: RateEstimate, temperatures: Array) -> PathFactors:
+        """The same completed path at other temperatures."""
+        return self._factors(estimate.eigenvalues, estimate.mass, slice(None), temperatures)
 
     def estimate(self, columns: Mapping[int, Array]) -> RateEstimate:
         return self._from_eigenvalues(self.with_images(columns))
@@ -94,10 +93,30 @@ class EigenvalueModel:
         points, sampled = list(columns), np.array(list(columns.values()))
         weights = self.interpolation.weights(points)
         eigenvalues = np.sort(weights.T @ sampled, axis=1)
-        guesses = None
+        covariance = self.interpolation.covariance(points, weights)
+        doubt = None
         if len(points) > 1:
-            guesses = np.sort(self.interpolation.left_out(points)[0].T @ sampled, axis=1)
-        return self._assess(points, weights, eigenvalues, guesses)
+            others, variances = self.interpolation.left_out(points)
+            misses = self._squared_misses(sampled, np.sort(others.T @ sampled, axis=1))
+            spread = np.sqrt(np.outer(covariance.diagonal(), (misses / variances[:, None]).mean(0)))
+            doubt = Doubt(spread[:, 0], spread[:, 1:])
+        return self._assess(eigenvalues, covariance, doubt)
+
+    def _squared_misses(self, true: Array, guessed: Array) -> Array:
+        """Of the zero-point energy, then of ln q at each temperature: (rows, 1 + temperatures).
+
+        The modes' errors may cancel by luck in the few rows at hand, so the square of their sum
+        is averaged with the sum of their squares.
+        """
+        conditions = self.conditions
+        each = []
+        for eigenvalues in (true, guessed):
+            modes = conditions.frequencies(eigenvalues)[..., None]
+            zero_point = partition.zero_point_energy(modes, conditions.floor)
+            thermal = partition.log_vibration(modes, conditions.temperatures, conditions.floor)
+            each.append(np.concatenate([zero_point[..., None], thermal], axis=-1))
+        misses = each[1] - each[0]
+        return (misses.sum(axis=1) ** 2 + (misses**2).sum(axis=1)) / 2
 
     def _factors(
         self,
@@ -106,12 +125,12 @@ class EigenvalueModel:
         points: Array | slice,
         temperatures: Array | None = None,
     ) -> PathFactors:
-        conditions, energies = self.conditions, self.energies[points]
+        conditions, s, energies = self.conditions, self.s[points], self.energies[points]
         temperatures = conditions.temperatures if temperatures is None else temperatures
         frequencies = conditions.frequencies(eigenvalues[points])
         potential = energies + partition.zero_point_energy(frequencies, conditions.floor)
         return path_factors(
-            self.s[points],
+            s,
             energies,
             frequencies,
             temperatures,
@@ -120,127 +139,42 @@ class EigenvalueModel:
             effective_mass=mass,
             threshold=tunnelling_threshold(potential, conditions.levels),
             ladder=conditions.ladder,
+            fine_energies=CubicSpline(s, energies)(fine_grid(s)) if self._smooth else None,
         )
 
     def _assess(
         self,
-        points: list[int],
-        weights: Array,
         eigenvalues: Array,
-        guesses: Array | None,
-        mass: Array | None = None,
+        covariance: Array,
+        doubt: Doubt | None,
+        bending: tuple[Array, Array, Array] | None = None,
         check_mass: Array | None = None,
     ) -> RateEstimate:
-        """`guesses` are the eigenvalues at each sampled point as predicted from the others."""
-        conditions = self.conditions
+        """`doubt` is None while one column is all there is; `bending` is μ_eff/μ, κ and t̄."""
+        conditions, mass = self.conditions, None if bending is None else bending[0]
         factors = self._factors(eigenvalues, mass, slice(None))
-        covariance = self.interpolation.covariance(points, weights)
-        response = factors.by_potential
-        error, amplitude = None, 0.0
-        if guesses is not None:
-            true, guessed = (
-                partition.floored(conditions.frequencies(values), conditions.floor)
-                for values in (eigenvalues[points], guesses)
+        error, uncertainty = None, np.zeros(len(self.s))
+        relevance = factors.by_potential @ covariance
+        if doubt is not None:
+            beta = partition.inverse_temperatures(conditions.temperatures)
+            spread, relevance = rate_spread(
+                self.s, factors, beta, covariance, doubt, bending and bending[1:]
             )
-            misses = (guessed - true) / 2
-            variances = self.interpolation.left_out(points)[1]
-            amplitude = np.sqrt(np.mean((misses.sum(1) ** 2 + (misses**2).sum(1)) / 2 / variances))
-            spread = np.maximum(((response @ covariance) * response).sum(axis=1), 0.0)
-            error = COVERAGE * amplitude * np.sqrt(spread)
-        potential = factors.adiabatic_potential
+            error, uncertainty = COVERAGE * spread, COVERAGE * doubt.zero_point
+        if self.symmetric:  # a column serves both halves
+            relevance = np.vstack([relevance, relevance[:, ::-1]])
+        at_points = np.ones(len(self.s))
+        if mass is not None:
+            at_points = mass[:: (len(mass) - 1) // (len(self.s) - 1)]
         return RateEstimate(
             log_rate=factors.log_best,
             error=error,
             eigenvalues=eigenvalues,
             covariance=covariance,
-            weights=response,
+            relevance=relevance,
             factors=factors,
-            profile=Profile(
-                self.s, potential, np.ones(len(self.s)) if mass is None else mass, conditions.levels
-            ),
-            uncertainty=COVERAGE * amplitude * np.sqrt(np.maximum(covariance.diagonal(), 0.0)),
+            profile=Profile(self.s, factors.adiabatic_potential, at_points, conditions.levels),
+            uncertainty=uncertainty,
+            mass=mass,
             check_mass=check_mass,
         )
-
-
-class HessianModel(EigenvalueModel):
-    """Columns are whole Cartesian Hessians (hartree/bohr²), diagonalised after completion."""
-
-    def __init__(
-        self,
-        path: ReactionPath,
-        radii: Array,
-        conditions: Conditions,
-        *,
-        candidates: Array | None = None,
-        side_information: SideInformation = "kernel",
-        curvilinear: bool = True,
-        whole_hessians: bool = True,
-        mirror: Mirror | None = None,
-        check: CurvatureCheck | None = None,
-    ) -> None:
-        super().__init__(
-            path.s, path.energies, conditions, candidates=candidates, symmetric=bool(mirror)
-        )
-        self.path, self.mirror, self.whole_hessians = path, mirror, whole_hessians
-        self.check = check or coarse_check(path)
-        self.frames = Frames(path, radii, curvilinear)
-        distances = geometry_distances(path.s, path.coordinates, radii)
-        order = K["order"] if whole_hessians else 1.5
-        self.interpolation = Interpolation(path.s, distances, side_information, order)
-        self._moments = np.array([principal_axes(x, path.masses)[0] for x in path.coordinates])
-
-    def _image(self, column: Array) -> Array:
-        assert self.mirror is not None
-        return self.mirror.hessian(column)
-
-    def _log_rotation(self, temperatures: Array, points: Array | slice) -> Array:
-        return partition.log_rotation(self._moments[points], temperatures, self.frames.rotations)
-
-    def _columns(self, hessians: Mapping[int, Array]) -> tuple[list[int], Array]:
-        known = self.with_images(hessians)
-        return list(known), np.array([self.frames.column(*entry) for entry in known.items()])
-
-    def predict(self, hessians: Mapping[int, Array], point: int) -> Array:
-        """The completed Cartesian Hessian at one point."""
-        points, sampled = self._columns(hessians)
-        weights = self.interpolation.weights(points)[:, point]
-        return self.frames.hessian(point, np.tensordot(weights, sampled, 1))
-
-    def estimate(self, columns: Mapping[int, Array]) -> RateEstimate:
-        points, sampled = self._columns(columns)
-        frames = self.frames
-        if not self.whole_hessians:
-            values = [frames.modes(*entry)[0] for entry in zip(points, sampled, strict=True)]
-            return self._from_eigenvalues(dict(zip(points, values, strict=True)))
-        weights = self.interpolation.weights(points)
-        eigenvalues, components = [], []
-        curvatures = np.array([self.path.curvatures] * 2)
-        curvatures[1, self.check.points] = self.check.curvatures
-        for point, shares in enumerate(weights.T):
-            values, vectors = frames.modes(point, np.tensordot(shares, sampled, 1))
-            eigenvalues.append(values)
-            components.append(curvatures[:, point] @ vectors)
-        used = partition.floored(
-            self.conditions.frequencies(np.array(eigenvalues)), self.conditions.floor
-        )
-        curvature, turning_points = curvature_turning_point(np.swapaxes(components, 0, 1), used)
-        mass = effective_mass(self.s, curvature[0], turning_points[0])
-        checked = self.check.points
-        check_mass = effective_mass(
-            self.s[checked], curvature[1, checked], turning_points[1, checked]
-        )
-        guesses = None
-        if len(points) > 1:
-            others = self.interpolation.left_out(points)[0].T
-            guesses = np.array(
-                [
-                    frames.modes(point, np.tensordot(shares, sampled, 1))[0]
-                    for point, shares in zip(points, others, strict=True)
-                ]
-            )
-        return self._assess(points, weights, np.array(eigenvalues), guesses, mass, check_mass)
-
-    def step_error(self, estimate: RateEstimate) -> Array:
-        other = self._factors(estimate.eigenvalues, estimate.check_mass, self.check.points)
-        return self.check.share * np.abs(other.log_best - estimate.log_rate)

@@ -20,7 +20,7 @@ class Estimate:
     error: Array | None  # (temperatures,): a bound on the error of ln k from sampling
     eigenvalues: Array  # (points, modes)
     covariance: Array  # (points, points): what the columns leave unexplained
-    weights: Array  # (outputs, points): how ln k responds to an error at each point
+    relevance: Array  # (any, points): covariances of ln k with that error
 
 
 EstimateT = TypeVar("EstimateT", bound=Estimate, covariant=True)
@@ -163,7 +163,7 @@ class Sampler(Generic[EstimateT]):
         if before is not None:
             change = relative(after.log_rate - before.log_rate)
             moved = np.linalg.norm(after.eigenvalues - before.eigenvalues)
-            matrix_change = float(moved / max(np.linalg.norm(after.eigenvalues), 1e-300))
+            matrix_change = float(moved / (np.linalg.norm(after.eigenvalues) + 1e-300))
         error = None if after.error is None else relative(after.error)
         self.history.append(Progress(list(told)[-1], after.log_rate, change, matrix_change, error))
         return self.history[-1]
@@ -183,20 +183,19 @@ class Sampler(Generic[EstimateT]):
 
     def _most_informative(self, remaining: Array, count: int) -> list[int]:
         """The points that, one after another, most reduce the variance of ln k."""
-        covariance, weights = self.estimate.covariance, self.estimate.weights
-        if self.stable_in == "matrix":
-            weights = np.eye(len(covariance))
+        covariance = self.estimate.covariance
+        relevance = covariance if self.stable_in == "matrix" else self.estimate.relevance
         chosen: list[int] = []
         for _ in range(count):
             variance = np.maximum(covariance.diagonal(), 0.0) + 1e-12
-            gain = ((weights @ covariance) ** 2).sum(axis=0) / variance
+            gain = (relevance**2).sum(axis=0) / variance
             # Of points that tie, as mirror images do, rounding must not pick the winner.
             point = int(remaining[np.argmax(gain[remaining] >= gain[remaining].max() * (1 - 1e-4))])
             chosen.append(point)
             remaining = remaining[remaining != point]
-            covariance = (
-                covariance - np.outer(covariance[point], covariance[point]) / variance[point]
-            )
+            explained = covariance[point] / variance[point]
+            relevance = relevance - np.outer(relevance[:, point], explained)
+            covariance = covariance - np.outer(covariance[point], explained)
         return chosen
 
     def _most_distant(self, remaining: Array, count: int) -> list[int]:

@@ -1,0 +1,51 @@
+"""Making completed Hessians agree with the path's gradients.
+
+Every point already knows one product, H·t = dg/ds. What a completed Hessian misses of it shows
+how wrong that Hessian is, and in part how to put it right.
+"""
+
+import numpy as np
+
+from qpma_core.sampling.interpolation import K
+from qpma_core.units import Array
+
+
+def misfits(sampled: Array, weights: Array, tangents: Array, responses: Array) -> Array:
+    """dg/ds − Ĥ·t at each point, for Ĥ completed from `sampled` with these `weights`."""
+    return responses - np.einsum("cip,cp->pi", sampled @ tangents.T, weights)
+
+
+class Adjustment:
+    """The likeliest change of each completed column, given its misfit.
+
+    The error is taken to be Gaussian: partly a mix of the ways in which the sampled columns differ
+    from each other, and partly any symmetric matrix among the coordinates in which they differ.
+    """
+
+    def __init__(self, variations: Array, tangents: Array, misfit: Array, noise: Array) -> None:
+        """`variations` are the whitened differences; `noise` is each misfit's, in their units."""
+        values, vectors = np.linalg.eigh(
+            np.einsum("aij,ajk->ik", variations, variations, optimize=True)
+        )
+        values = np.maximum(values, 0.0) + 1e-30
+        spread = np.sqrt(values)
+        spread *= K["dfp"] * np.sqrt(values.sum()) / spread.sum()
+        along = tangents @ vectors
+        pull = along * spread
+        # The misfit's covariance is diagonal plus a low rank in this basis: Woodbury inverts it.
+        diagonal = (pull * along).sum(axis=1)[:, None] * spread / 2
+        diagonal += (K["lam"] * values.sum() + noise)[:, None]
+        seen = np.moveaxis(vectors.T @ (variations @ tangents.T), 2, 0)
+        low = np.concatenate([seen, pull[:, None] / np.sqrt(2)], axis=1)
+        scaled, target = low / diagonal[:, None], misfit @ vectors
+        inner = np.eye(low.shape[1]) + scaled @ low.transpose(0, 2, 1)
+        mix = np.linalg.solve(inner, scaled @ target[..., None])
+        solved = target / diagonal - (scaled * mix).sum(axis=1)
+        #: (points, variations): how much of each variation to add.
+        self.mix = mix[:, :-1, 0]
+        self._left, self._right = (solved * spread) @ vectors.T, pull @ vectors.T
+
+    def rest(self, point: int) -> Array:
+        """The change beyond `mix`."""
+        half = np.outer(self._left[point], self._right[point] / 2)
+        return half + half.T

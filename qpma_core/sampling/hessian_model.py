@@ -1,0 +1,165 @@
+"""The default model: whole Hessians are completed, and diagonalised afterwards."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from qpma_core.path.curve import CurvatureCheck, ReactionPath, coarse_check
+from qpma_core.path.frames import Frames
+from qpma_core.path.mirror import Mirror
+from qpma_core.path.modes import principal_axes
+from qpma_core.rates import partition
+from qpma_core.rates.bending import Bending
+from qpma_core.sampling.consistency import Adjustment, misfits
+from qpma_core.sampling.interpolation import Interpolation, K, SideInformation, geometry_distances
+from qpma_core.sampling.models import Conditions, EigenvalueModel, RateEstimate
+from qpma_core.sampling.uncertainty import Doubt
+from qpma_core.units import Array
+
+
+class HessianModel(EigenvalueModel):
+    """It is told Cartesian Hessians in hartree/bohr², in the path's frame."""
+
+    def __init__(
+        self,
+        path: ReactionPath,
+        radii: Array,
+        conditions: Conditions,
+        *,
+        candidates: Array | None = None,
+        side_information: SideInformation = "kernel",
+        curvilinear: bool = True,
+        whole_hessians: bool = True,
+        mirror: Mirror | None = None,
+        check: CurvatureCheck | None = None,
+    ) -> None:
+        super().__init__(
+            path.s, path.energies, conditions, candidates=candidates, symmetric=bool(mirror)
+        )
+        self.path, self.mirror, self.whole_hessians = path, mirror, whole_hessians
+        self.check = check or coarse_check(path)
+        self.frames = Frames(path, radii, curvilinear)
+        distances = geometry_distances(path.s, path.coordinates, radii)
+        order = K["order"] if whole_hessians else 1.5
+        self.interpolation = Interpolation(path.s, distances, side_information, order)
+        self._bendings = [Bending(path.s, one.curvatures) for one in (path, self.check)]
+        self._smooth = self._bendings[0].smooth
+        self._moments = np.array([principal_axes(x, path.masses)[0] for x in path.coordinates])
+
+    def _image(self, column: Array) -> Array:
+        assert self.mirror is not None
+        return self.mirror.hessian(column)
+
+    def _log_rotation(self, temperatures: Array, points: Array | slice) -> Array:
+        return partition.log_rotation(self._moments[points], temperatures, self.frames.rotations)
+
+    def _columns(self, hessians: Mapping[int, Array]) -> tuple[list[int], Array]:
+        known = self.with_images(hessians)
+        return list(known), np.array([self.frames.column(*entry) for entry in known.items()])
+
+    def _complete(
+        self, points: list[int], sampled: Array
+    ) -> tuple[Callable[[int], Array], Array, Array]:
+        """A function that gives any completed column, the kernel's covariance, and the misfits."""
+        interpolation, tangents = self.interpolation, self.path.tangents
+        weights = interpolation.weights(points)
+        covariance = interpolation.covariance(points, weights)
+        misfit = misfits(sampled, weights, tangents, self.frames.responses)
+        noise = np.mean(misfit[points] ** 2)  # where the Hessian is known, the path is at fault
+        misfit -= weights.T @ misfit[points]
+        if len(points) == 1 or interpolation.kind != "kernel" or not K["lam"]:
+            return lambda point: np.tensordot(weights[:, point], sampled, 1), covariance, misfit
+        contrasts = interpolation.contrasts(points)
+        relative_noise = noise * len(contrasts) / np.maximum(covariance.diagonal(), 1e-12)
+        adjustment = Adjustment(
+            np.tensordot(contrasts, sampled, 1), tangents, misfit, relative_noise
+        )
+        shares = weights.T + adjustment.mix @ contrasts
+
+        def column(point: int) -> Array:
+            return np.tensordot(shares[point], sampled, 1) + adjustment.rest(point)
+
+        return column, covariance, misfit
+
+    def predictor(self, hessians: Mapping[int, Array]) -> Callable[[int], Array]:
+        """A function that gives the completed Cartesian Hessian at a point."""
+        column = self._complete(*self._columns(hessians))[0]
+        return lambda point: self.frames.hessian(point, column(point))
+
+    def _modes(self, point: int, column: Array) -> tuple[Array, Array, Array]:
+        """Eigenvalues, the frequencies that the rate uses, and the modes."""
+        values, vectors = self.frames.modes(point, column)
+        conditions = self.conditions
+        return values, partition.floored(conditions.frequencies(values), conditions.floor), vectors
+
+    def estimate(self, columns: Mapping[int, Array]) -> RateEstimate:
+        points, sampled = self._columns(columns)
+        if not self.whole_hessians:
+            known = [self.frames.modes(*entry)[0] for entry in zip(points, sampled, strict=True)]
+            return self._from_eigenvalues(dict(zip(points, known, strict=True)))
+        column, covariance, misfit = self._complete(points, sampled)
+        rows, parts = [], []
+        for point in range(len(self.s)):
+            values, *modes = self._modes(point, column(point))
+            rows.append(values)
+            parts.append([bending.nearby(point, *modes) for bending in self._bendings])
+        eigenvalues = np.array(rows)
+        bending, check = (
+            one.blend([pair[which] for pair in parts]) for which, one in enumerate(self._bendings)
+        )
+        doubt = None
+        if len(points) == len(self.s):
+            doubt = Doubt(
+                np.zeros(len(self.s)), np.zeros((len(self.s), len(self.conditions.temperatures)))
+            )
+        elif len(points) > 1:
+            doubt = self._doubt(points, sampled, eigenvalues, bending[2], covariance, misfit)
+        return self._assess(eigenvalues, covariance, doubt, bending, check[0])
+
+    def _doubt(
+        self,
+        points: list[int],
+        sampled: Array,
+        eigenvalues: Array,
+        turning_points: Array,
+        covariance: Array,
+        misfit: Array,
+    ) -> Doubt:
+        """Predict each sampled column from the others, and scale those errors to every point.
+
+        Two scales are averaged: the kernel's variance, and the misfit to the path's gradients,
+        which also sees a sudden change between the sampled points.
+        """
+        others, variances = self.interpolation.left_out(points)
+        guessed, turning = [], []
+        for point, shares in zip(points, others.T, strict=True):
+            values, *modes = self._modes(point, np.tensordot(shares, sampled, 1))
+            guessed.append(values)
+            turning.append(self._bendings[0].turning_point(point, *modes))
+        turning_misses = np.nan_to_num(np.log(turning / turning_points[points])) ** 2
+        misses = np.column_stack(
+            [self._squared_misses(eigenvalues[points], np.array(guessed)), turning_misses]
+        )
+        variance = np.maximum(covariance.diagonal(), 0.0)
+        by_kernel = np.outer(variance, (misses / variances[:, None]).mean(axis=0))
+
+        tangents = self.path.tangents[points]
+        own = np.einsum("cij,cj->ci", sampled, tangents)
+        left_out = (misfits(sampled, others, tangents, own) ** 2).sum(axis=1)
+        ratio = (misses / variances[:, None]).sum(axis=0) / ((left_out / variances).sum() + 1e-30)
+        together = covariance**2 / (np.outer(variance, variance) + 1e-24)
+        local = together @ (misfit**2).sum(axis=1) / (together @ variance + 1e-24)
+        by_gradients = np.outer(local * variance, ratio)
+        spread = (
+            np.sqrt(K["mix"] * by_gradients + (1 - K["mix"]) * by_kernel)
+            if K["mix"] >= 0
+            else (by_gradients * by_kernel) ** 0.25
+        )
+        return Doubt(K["aV"] * spread[:, 0], K["aS"] * spread[:, 1:-1], K["at"] * spread[:, -1])
+
+    def step_error(self, estimate: RateEstimate) -> Array:
+        spacing = super().step_error(estimate)
+        if estimate.check_mass is None:
+            return spacing
+        other = self._factors(estimate.eigenvalues, estimate.check_mass, slice(None))
+        return np.hypot(spacing, self.check.share * (other.log_best - estimate.log_rate))
