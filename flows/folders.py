@@ -8,6 +8,7 @@ from pathlib import Path
 
 from adapters.errors import InputError
 
+WORKER_LOGS = "workers"
 _LONGEST = 100  # bytes
 
 
@@ -22,8 +23,11 @@ def safe_name(name: str) -> str:
     safe = safe.encode()[:_LONGEST].decode(errors="ignore")
     if safe and safe == name:
         return safe
-    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:6]
-    return f"{safe or 'reaction'}-{digest}"
+    return with_hash(safe or "reaction", name)
+
+
+def with_hash(stem: str, name: str) -> str:
+    return f"{stem}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}"
 
 
 def make_folder(folder: Path) -> Path:

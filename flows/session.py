@@ -114,7 +114,11 @@ def open_session(
             from flows.server_choice import prefect_server
 
             observer.stage("Starting Prefect")
-            stack.enter_context(prefect_server())
+            if dashboard := stack.enter_context(prefect_server()):
+                observer.stage(f"Reporting to {dashboard}")
+            from flows.prefect_stale import close_stale_runs
+
+            close_stale_runs(folder)
         if tracking is not Tracking.NONE:
             from flows.prefect_session import PrefectSession
 
@@ -123,9 +127,10 @@ def open_session(
             from flows.cluster import open_workers
 
             observer.stage(f"Starting workers (waiting up to {config.cluster.patience:g} s)")
-            session.workers = stack.enter_context(open_workers(config.cluster, folder, stop))
-        if isinstance(session, contextlib.AbstractContextManager):
-            stack.enter_context(session)
+            threads = config.cluster.threads or config.engine.threads
+            cluster = config.cluster.model_copy(update={"threads": threads})
+            workers = open_workers(cluster, folder, stop, tracking is not Tracking.NONE)
+            session.workers = stack.enter_context(workers)
         yield session
 
 
@@ -138,7 +143,7 @@ def signals_for(tracking: Tracking) -> contextlib.AbstractContextManager[Stop]:
 
 def outcome(error: BaseException, stop: Stop) -> tuple[str, str]:
     """The state that `error` leaves a reaction in, and the reason."""
-    if stop.event.is_set() or not isinstance(error, Exception):
+    if stop.event.is_set() or not isinstance(error, Exception | SystemExit):
         return "stopped", stop.message
     if isinstance(error, WaitingForFiles):
         return "waiting", str(error)

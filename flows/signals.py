@@ -22,6 +22,19 @@ class Stop:
         self.signal: int = signal.SIGINT
         #: Called if the process has to end without unwinding.
         self.last_words: list[Callable[[], None]] = []
+        self.handler: Callable[[int, FrameType | None], None] | None = None
+
+    @contextlib.contextmanager
+    def reclaimed(self) -> Iterator[None]:
+        """Take SIGTERM back from Prefect, which sets a handler of its own around each flow."""
+        if self.handler is None or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        previous = signal.signal(signal.SIGTERM, self.handler)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, previous)
 
     def check(self) -> None:
         """Raise KeyboardInterrupt, which no engine mistakes for its own failure, if told to."""
@@ -93,6 +106,7 @@ def stopping_on_signals() -> Iterator[Stop]:
         noticed.set()
         raise KeyboardInterrupt
 
+    stop.handler = handle
     reader, writer = socket.socketpair()
     writer.setblocking(False)
     threading.Thread(
@@ -117,3 +131,14 @@ def stopping_on_signals() -> Iterator[Stop]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         signal.set_wakeup_fd(wakeup)
         writer.close()
+
+
+@contextlib.contextmanager
+def interrupted_by_sigterm() -> Iterator[None]:
+    """SIGTERM raises KeyboardInterrupt, as Ctrl-C does."""
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in _SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
