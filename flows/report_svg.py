@@ -10,8 +10,7 @@ from markupsafe import Markup
 
 from qpma_core.units import Array
 
-_WIDTH, _HEIGHT = 540, 340
-_LEFT, _RIGHT, _BOTTOM = 76, 526, 294
+_WIDTH, _LEFT, _RIGHT = 540, 76, 526
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,8 @@ class Chart:
 
     def __init__(self, description: str, x: Axis, y: Axis, top: Axis | None = None) -> None:
         self._description, self._x, self._y, self._top_axis = description, x, y, top
-        self._top = 44 if top else 12
+        self._top, self._height = (44, 410) if top else (12, 340)
+        self._bottom = self._height - 46
         self._marks: list[str] = []
         self._legend: list[tuple[str, str]] = []
 
@@ -135,7 +135,7 @@ class Chart:
         )
         return Markup(
             f'<div class="legend">{legend}</div>'
-            f'<svg class="chart" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
+            f'<svg class="chart" viewBox="0 0 {_WIDTH} {self._height}" role="img" '
             f'aria-label="{Markup.escape(self._description)}">'
             f"{self._frame()}{''.join(self._marks)}</svg>"
         )
@@ -151,7 +151,7 @@ class Chart:
     def _down(self, y: Any) -> Any:
         share = (np.asarray(y, dtype=float) - self._y.low) / (self._y.high - self._y.low)
         share = np.where(np.isfinite(share), np.clip(share, 0, 1), np.nan)
-        return np.round(_BOTTOM - share * (_BOTTOM - self._top), 1)
+        return np.round(self._bottom - share * (self._bottom - self._top), 1)
 
     def _pixels(self, x: Any, y: Any) -> list[list[float]]:
         points = np.column_stack([self._across(x), self._down(y)])
@@ -161,17 +161,17 @@ class Chart:
         return " ".join(f"{across},{down}" for across, down in self._pixels(x, y))
 
     def _frame(self) -> str:
-        middle, centre = (_BOTTOM + self._top) / 2, (_LEFT + _RIGHT) / 2
+        middle, centre = (self._bottom + self._top) / 2, (_LEFT + _RIGHT) / 2
         grid, texts = "", []
         for value, label in self._x.ticks:
-            grid += f"M{self._across(value)} {self._top}V{_BOTTOM}"
-            texts.append(_text(self._across(value), _BOTTOM + 17, label))
+            grid += f"M{self._across(value)} {self._top}V{self._bottom}"
+            texts.append(_text(self._across(value), self._bottom + 17, label))
         for value, label in self._y.ticks:
             grid += f"M{_LEFT} {self._down(value)}H{_RIGHT}"
             texts.append(_text(_LEFT - 7, self._down(value) + 4, label, anchor="end"))
-        texts.append(_text(centre, _HEIGHT - 7, self._x.title, "title"))
+        texts.append(_text(centre, self._height - 7, self._x.title, "title"))
         texts.append(f'<g transform="rotate(-90)">{_text(-middle, 13, self._y.title, "title")}</g>')
-        axes = f"M{_LEFT} {self._top}V{_BOTTOM}H{_RIGHT}"
+        axes = f"M{_LEFT} {self._top}V{self._bottom}H{_RIGHT}"
         if self._top_axis is not None:
             axes += f"M{_LEFT} {self._top}H{_RIGHT}"
             texts.append(_text(centre, 16, self._top_axis.title, "title"))

@@ -1,6 +1,7 @@
 """`qpma status`: where a run or a campaign stands. Reads the folder and changes nothing."""
 
 import argparse
+import csv
 import time
 from collections import Counter
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any, cast
 from adapters.errors import InputError
 from adapters.lock import owner
 from flows import report_tables
+from flows.campaign_plan import SUMMARY
 from flows.output_names import RESULT_FILE
 from flows.report_numbers import METHODS, UNITS, counted, duration, factor, per_cent, scientific
 from flows.results import Result
@@ -20,6 +22,7 @@ from flows.terminal_text import say, say_fields, say_table, say_warnings, say_wr
 
 _FINISHED = ("converged", "budget_spent")
 _STYLES = {"converged": "good", "failed": "bad", "running": "heading"}
+_BLANK: dict[str, Any] = {"stage": "", "message": "", "step": None}
 _KILLED = "Its process ended without notice. Finished work is kept: run the same command again."
 
 
@@ -28,15 +31,9 @@ def main(args: argparse.Namespace) -> int:
     if not folder.is_dir():
         problem = "is a file" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {problem}. Name the folder of a run, such as runs/NAME.")
-    runs = {
-        child: status
-        for child in sorted(folder.iterdir())
-        if child.is_dir() and (status := _standing(child, folder))
-    }
-    own = _standing(folder, folder.resolve().parent)
-    if own:
+    if own := _standing(folder):
         _show_run(folder, own)
-    elif runs:
+    elif runs := _campaign_runs(folder) or _runs_in(folder):
         _show_runs(folder, runs)
     else:
         raise InputError(
@@ -45,12 +42,34 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
+def _runs_in(folder: Path) -> dict[Path, dict[str, Any]]:
+    children = (child for child in sorted(folder.iterdir()) if child.is_dir())
+    return {child: status for child in children if (status := _standing(child))}
+
+
+def _campaign_runs(folder: Path) -> dict[Path, dict[str, Any]]:
+    """The reactions that a campaign's summary lists, with those that have not started."""
+    try:
+        with (folder / SUMMARY).open(encoding="utf-8", newline="") as file:
+            rows = list(csv.DictReader(file, restval=""))
+        listed = {folder / Path(row["folder"].lstrip("'")).name: row for row in rows}
+        return {
+            run: _standing(run)
+            or _BLANK
+            | {"name": row["name"], "state": "failed" if row["status"] == "failed" else "pending"}
+            | {"message": row["reason"]}
+            for run, row in listed.items()
+        }
+    except (OSError, ValueError, KeyError, csv.Error):
+        return {}
+
+
 def _result(folder: Path) -> Result | None:
     data = read_json(folder / RESULT_FILE) or {}
     return cast(Result, data) if data.keys() >= Result.__required_keys__ else None
 
 
-def _standing(folder: Path, campaign: Path) -> dict[str, Any] | None:
+def _standing(folder: Path) -> dict[str, Any] | None:
     """The run's status, corrected for a process that was killed before it could say so."""
     status = read_status(folder)
     if status is None:
@@ -60,9 +79,9 @@ def _standing(folder: Path, campaign: Path) -> dict[str, Any] | None:
             status = {"state": "running"}
         else:
             return None
-    status = {"name": folder.resolve().name, "stage": "", "message": "", "step": None} | status
+    status = _BLANK | {"name": folder.resolve().name} | status
     if status["state"] == "running":
-        status["owner"] = owner(folder) or owner(campaign)
+        status["owner"] = owner(folder)
         if not status["owner"]:
             status.update(state="stopped", message=_KILLED)
     return status
@@ -135,7 +154,7 @@ def _figures(folder: Path, status: dict[str, Any]) -> list[str]:
             status["stage"],
         ]
     best, unit = result["best_method"], str(result["rate_unit"])
-    first = ((result["rates"] or result["factors"])[best] or [None])[0]
+    first = next(iter((result["rates"] or result["factors"])[best] or ()), None)
     rate = f"{scientific(first)} {UNITS.get(unit, unit)}"
     if not result["rates"]:
         rate = f"{factor(first)} × TST"

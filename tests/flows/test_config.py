@@ -143,7 +143,8 @@ def test_forms_of_reactants(load, written, names):
 
 def test_short_forms_and_capitals(load):
     config = load(
-        f'temperatures = 300\n{SADDLE}reactants = "Fragments"\nisotopes = {{ 1 = "D", 3 = 13.003 }}\n'
+        f'temperatures = 300\n{SADDLE}reactants = "Fragments"\n'
+        'isotopes = { 1 = "D", 3 = 13.003 }\n'
         '[sampling]\nstrategy = "DENSE"\ntolerance = "2%"\n[rates]\ncoordinates = "Cartesian"\n'
         '[cluster]\nkind = "Slurm"'
     )
