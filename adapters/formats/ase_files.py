@@ -57,6 +57,8 @@ def read_geometries(text: str, path: Path) -> list[Structure]:
             charge, multiplicity = int(state[1]), int(state[2])
         if re.search(r"(?im)^ *#.*\bunits? *[=(]+ *(au|bohr)", text):
             raise InputError(f"{path}: is in bohr. Give an xyz file with units=bohr instead.")
+        # ASE takes a whole number after the symbol for a freeze code, even as one of three.
+        text = re.sub(r"(?m)^( *\w+[ \t]+-?\d+)((?:[ \t]+[-+.\d]+){2} *)$", r"\1.0\2", text)
         text += "\n\n"
     elif name in ("mol", "sdf"):
         if text.count("$$$$") > 1:

@@ -97,14 +97,16 @@ def _read_saved(frames: list[Frame], path: Path) -> RecordedPath:
         if masses is None or masses.shape != (atoms,) or not {"s", "energy"} <= set(frame.info):
             raise InputError(f"{frame.where}: s, energy or masses is missing. Restore the file.")
 
-    def stacked(name: str, unit: Decimal = Decimal(1)) -> Array | None:
+    def stacked(name: str, unit: Decimal = Decimal(1), gaps: bool = False) -> Array | None:
         if not all(name in frame.columns for frame in frames):
             return None
-        rows = [(_unscaled(frame.columns[name], unit, frame.where), frame) for frame in frames]
+        rows = [
+            (_unscaled(frame.columns[name], unit, frame.where, gaps), frame) for frame in frames
+        ]
         return np.array([tokens.vectors(row, atoms, frame.where, name) for row, frame in rows])
 
     coordinates, tangents = stacked("pos", _LENGTH), stacked("tangent")
-    curvatures = stacked("curvature")
+    curvatures = stacked("curvature", gaps=True)
     assert coordinates is not None and masses is not None
     charge, multiplicity = xyz_comment.state(first.comment, first.where)
     return RecordedPath(
@@ -149,10 +151,10 @@ def _scaled(values: Array, unit: Decimal) -> list[str]:
     ]
 
 
-def _unscaled(words: Iterable[str], unit: Decimal, where: object) -> Array:
+def _unscaled(words: Iterable[str], unit: Decimal, where: object, gaps: bool = False) -> Array:
     values = []
     for word in words:
-        rounded = tokens.number(word, where)
+        rounded = np.nan if gaps and word == "nan" else tokens.number(word, where)
         try:
             exact = Decimal(word)
         except ArithmeticError:  # a spelling such as 1.0D-03

@@ -32,18 +32,21 @@ class _Fields:
             for head, end in zip(heads, ends, strict=False)
         }
         if heads and heads[-1][2] in "IR":
-            self.get(heads[-1][1].strip())  # a file cut short ends in a broken field
+            self._words(heads[-1][1].strip())  # a file cut short ends in a broken field
 
-    def get(self, name: str) -> Array | None:
-        if name not in self.blocks:
-            return None
+    def _words(self, name: str) -> list[str]:
         head, body = self.blocks[name]
         words = body.split() if head[3] else [head[4], *body.split()]
         expected = tokens.whole_number(head[4], self.path) if head[3] else 1
         whole = head[2] == "I" or not words or re.search(r"[-+]\d\d+$", words[-1])
         if len(words) != expected or not whole:
             raise tokens.cut_short(self.path, f"{name!r} is incomplete")
-        return tokens.numbers_in(words, f"{self.path}, {name}")
+        return words
+
+    def get(self, name: str) -> Array | None:
+        if name not in self.blocks:
+            return None
+        return tokens.numbers_in(self._words(name), f"{self.path}, {name}")
 
     def need(self, name: str) -> Array:
         values = self.get(name)

@@ -26,7 +26,9 @@ ENERGIES = (
     r"Total Energy, E\(\S+\) *=",
     r"^ Energy=(?= *\S+ +NIter=)",
 )
-_ARCHIVED_ENERGY = r"(?:^|\\)(?:HF|MP[2-5][SDTQ]*|CI[SD]+|CCD|(?:CC|QCI)SD(?:\(T\))?)=([^\\,]+)"
+_ARCHIVED_ENERGY = (
+    r"(?:^|\\)(?:HF|MP[2-5][SDTQ]*|CI[SD]+|CCD|(?:CC|QCI)SD(?:\(T\))?)=([^\\,]+)(?=\\)"
+)
 _ORIENTATION_ROW = rf"\d+ +(-?\d+)(?: +-?\d+)? +({NUMBER}) *({NUMBER}) *({NUMBER})"
 _NEW_JOB = r"Link1: +Proceeding|Entering Link 1|Entering Gaussian System|Initial command:|^ #"
 
@@ -69,7 +71,7 @@ def read_log(text: str, path: Path) -> Structure:
 
 def route(job: str) -> str:
     """The route section, unwrapped."""
-    match = re.search(r"^ -{3,}\n( #.*(?:\n .*){0,20}?)\n -{3,}\n", job, re.M)
+    match = re.search(r"^ -{3,} *\n( #.*(?:\n .*){0,20}?)\n -{3,} *\n", job, re.M)
     return match[1].replace("\n ", "") if match else ""
 
 
@@ -144,8 +146,7 @@ def _archive(job: str) -> list[str]:
     start = jobs.last(r"^ 1[\\|]1[\\|]", job)
     if start is None:
         return []
-    lines = job[start.start() :].partition("\n\n")[0].split("\n")
-    entry = "".join(line[1:] for line in lines).replace("|", "\\")
+    entry = "".join(job[start.start() :].split()).replace("|", "\\")
     return entry.partition("\\\\@")[0].split("\\\\") if "Version=" in entry else []
 
 

@@ -61,9 +61,9 @@ def column_blocks(
         words = re.sub(r"(?<=\d)-", " -", line[0]).split()
         if not words and not columns:
             continue
-        if not words or not words[0].isdigit():
+        if not words or not words[0].isdecimal():
             break
-        if all(word.isdigit() for word in words):
+        if all(word.isdecimal() for word in words):
             columns = [int(word) - first for word in words]
             continue
         row, values = int(words[0]) - first, tokens.numbers_in(words[1:], where)

@@ -61,9 +61,8 @@ def _task(task: str, before: Structure | None, path: Path) -> Structure:
     if "Geometry Optimization" in task:
         energy = _optimised_energy(task, energy)
     gradient = _gradient(task, result.coordinates, path)
-    unchanged = before and before.energy and jobs.same_shape(result, before, 1e-5)
-    if gradient is None and before and unchanged and abs((before.energy or 0) - energy) < 1e-5:
-        gradient = before.gradient if np.allclose(before.coordinates, result.coordinates) else None
+    if gradient is None and result is before and abs((before.energy or 0) - energy) < 1e-5:
+        gradient = before.gradient  # of an earlier task at this geometry and level
     charge = jobs.last(r"^ *(?:charge +=|Charge +:) +(-?\d+)(?:\.0*)? *$", task)
     spin = jobs.last(r"Spin multiplicity: +(-?\d+)|open shells += +(\d+)", task)
     electrons = jobs.last(r"alpha electrons *= *(\d+)\s+beta +electrons *= *(\d+)", task)

@@ -1,6 +1,5 @@
 """Numbers, element names and matrices as chemistry programs and people write them."""
 
-import math
 import re
 from collections.abc import Iterable
 
@@ -13,6 +12,7 @@ from qpma_core.units import Array
 _SPELLING = str.maketrans({"D": "e", "d": "e", "\u2212": "-", "\u2013": "-"})
 # Fortran drops the letter when an exponent needs three digits: 0.1234-100.
 _LONG_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
+_LARGEST = 1e50  # past this a number is an overflow, and its square may be another
 _NAMES = {name.lower(): number for number, name in enumerate(atomic_names) if number}
 
 
@@ -41,7 +41,7 @@ def as_number(token: str) -> float | None:
             value = float(_LONG_EXPONENT.sub("e", token.translate(_SPELLING)))
         except ValueError:
             return None
-    return value if math.isfinite(value) else None
+    return value if abs(value) < _LARGEST else None
 
 
 def number(token: str, where: object) -> float:

@@ -94,7 +94,7 @@ def _is_comment(lines: list[str], following: list[int], start: int) -> bool:
     """Whether the first filled line after the count is the comment and not the first atom."""
     line = lines[following[0]]
     if not _is_atom(line):
-        return following[0] == start + 1 or not _has_coordinates(line)
+        return following[0] == start + 1 or not re.search(r"(?:[-\d.]+[\s,;]+){2}[-\d.]|nan", line)
     # "1 0.1 -76.4 0.002" on the comment's line is a comment if a whole geometry follows it.
     # "C 0 0 0" there is an atom, so that a count one too low cannot lose it.
     count = int(re.findall(r"\d+", lines[start])[0])
