@@ -77,6 +77,7 @@ class IsotopologueSummary(TypedDict):
     name: str
     rates: ByMethod | None
     factors: ByMethod
+    reverse: NotRequired[Direction | None]
     kie: ByMethod | None  # the parent's rate over this one's
     estimated_error: float | None
     sampled_s: list[float]

@@ -6,6 +6,7 @@ import numpy as np
 
 from adapters.engines.build import check_engine
 from adapters.errors import InputError
+from adapters.store import digest
 from flows.pipeline.context import Context
 from flows.pipeline.sides import Sides, side_energy
 from flows.pipeline.species import Side, single_points
@@ -31,6 +32,10 @@ class Correction:
             check_engine(self.settings.engine, track.saddle.molecule)
             (energy,) = self._single_points([track.saddle.molecule.coordinates])
             self._known[0.0] = energy - track.saddle.energy
+            # The points depend on how the path grew, which a resumed run does not go through.
+            lab = context.lab.with_engine(self.settings.engine)
+            self._key = "corrections " + digest(track.key, lab.key, self.settings.points)
+            self._known |= dict(context.lab.store.note(self._key) or [])
 
     @property
     def at_saddle(self) -> float:
@@ -57,6 +62,15 @@ class Correction:
             )
         low = CubicSpline(s, track.path.energies)
         self._known = {float(at): energy - float(low(at)) for at, energy in given}
+        if len(wanted) == 1 or wanted.min() < 0 < wanted.max():
+            return
+        if track.mirror:
+            self._known |= {-at: value for at, value in self._known.items()}
+        else:
+            self.context.warn(
+                "dual_level.path_energies lie on one side of the saddle only, so the other side "
+                "keeps the lower level's shape."
+            )
 
     def along(self) -> Array | float:
         """The correction at each point. A path that has grown much gets a point at its new end."""
@@ -72,6 +86,8 @@ class Correction:
             for point, energy in zip(wanted, energies, strict=True):
                 for sign in (1, -1)[: 1 + mirrored]:
                     self._known[sign * float(path.s[point])] = energy - path.energies[point]
+            if wanted:
+                self.context.lab.store.set_note(self._key, list(self._known.items()))
         if len(self._known) == 1:
             return self.at_saddle
         wavenumber = self.track.saddle.modes(self.track.masses)[0][0]
@@ -117,6 +133,8 @@ def _recomputed(context: Context, side: Side) -> Side:
     settings = context.config.dual_level
     assert settings and settings.engine
     molecules = [conformer.molecule for species in side for conformer in species.conformers]
+    for molecule in molecules:
+        check_engine(settings.engine, molecule)
     lab = context.lab.with_engine(settings.engine)
     energies = iter(single_points(context, lab, molecules, _STAGE))
     return [

@@ -9,6 +9,7 @@ from adapters.elements import covalent_radii, formula
 from adapters.errors import EngineError, InputError
 from adapters.matching import match_fragments, shape_distance
 from adapters.molecule import Molecule
+from adapters.store import digest
 from flows.pipeline.context import Context
 from flows.pipeline.points import Search, find_minima, run_searches
 from flows.pipeline.species import Side, Species, couples_to, separate_minima, single_points
@@ -53,10 +54,11 @@ def path_ends(context: Context, track: Track) -> list[End]:
     saddle, radii = track.saddle, covalent_radii(track.saddle.molecule.numbers)
     searches = [Search(track.end(end), ORIGIN) for end in (0, 1)]
     if not context.can_explore:
-        geometries = [search.molecule.coordinates for search in searches]
+        top = saddle.molecule.coordinates
+        last = [search.molecule.coordinates for search in searches]
         return [
-            End(search.molecule, end_bonds(saddle.molecule.coordinates, *pair, radii), search)
-            for search, pair in zip(searches, (geometries, geometries[::-1]), strict=True)
+            End(search.molecule, end_bonds(top, last[end], last[1 - end], radii), search)
+            for end, search in enumerate(searches)
         ]
     rough = [replace(search, loose=True) for search in searches[bool(track.mirror) :]]
     found = [(result["coordinates"], result["energy"]) for result in run_searches(context, rough)]
@@ -88,24 +90,38 @@ def _fragments(context: Context, end: End) -> tuple[list[Molecule], float]:
     """The end's pieces in the states of lowest energy, and that energy, before they relax."""
     whole = end.molecule
     numbers = [np.array(whole.numbers)[piece] for piece in end.pieces]
-    best: tuple[list[Molecule], float] | None = None
-    for way in _states(numbers, whole.charge, whole.multiplicity):
-        molecules = [
+    ways = [
+        [
             Molecule(tuple(own.tolist()), whole.coordinates[piece], *state)
             for own, piece, state in zip(numbers, end.pieces, way, strict=True)
         ]
+        for way in _states(numbers, whole.charge, whole.multiplicity)
+    ]
+    # A failed calculation leaves no record, so the outcome is noted to keep it from being retried.
+    lab = context.lab
+    key = "states " + digest(lab.key, vars(whole), end.pieces)
+    energies, failure = lab.store.note(key) or [], None
+    for molecules in ways[len(energies) :]:
         try:
-            energy = sum(single_points(context, context.lab, molecules, "minima"))
-        except EngineError:  # an unlikely state often fails to converge
-            continue
-        if best is None or energy < best[1]:
-            best = molecules, energy
-    if best is None:
-        raise InputError(
+            energies.append(sum(single_points(context, lab, molecules, "minima")))
+        except EngineError as error:  # an unlikely state often fails to converge
+            energies.append(None)
+            failure = error
+    solved = [number for number, energy in enumerate(energies) if energy is not None]
+    if not solved:
+        raise failure or InputError(
             f"The path ends in {end}, but no charge and spin could be found for each. List them "
             "in reaction.reactants or reaction.products."
         )
-    return best
+    if lab.store.note(key) is None:
+        lab.store.set_note(key, energies)
+    best = min(solved, key=energies.__getitem__)
+    if len(solved) < len(ways):
+        context.warn(
+            f"The engine failed on some of the charges and spins that {end} could have. The lowest "
+            "of the others were taken: check them in the table of species."
+        )
+    return ways[best], energies[best]
 
 
 def sides_at(context: Context, ends: list[End], separate: list[bool]) -> list[Side]:

@@ -11,8 +11,11 @@ from adapters.elements import covalent_radii
 from adapters.engines.build import engine_level
 from adapters.errors import InputError
 from adapters.formats.levels import same_level
-from adapters.molecule import Calculation, Molecule, RecordedPath
+from adapters.formats.structure import read_structure
+from adapters.matching import shape_distance
+from adapters.molecule import Calculation, Molecule, RecordedPath, Structure
 from adapters.store import digest
+from flows.config import Conformer
 from flows.pipeline.context import Context
 from flows.pipeline.hessians import HessianRequest, compute_hessians
 from flows.pipeline.points import check_saddle, point_from
@@ -23,6 +26,7 @@ from qpma_core.units import HARTREE_IN_KCAL, Array
 
 _FINE = 0.025  # bohr·√amu: on a finer path, neighbouring gradients give the curvature
 _THINNED = 0.045  # the least spacing kept of a fine path, whose noise a spline would magnify
+_SAME_SADDLE, _NEAR_SADDLE = 0.1, 1.5  # bohr: for a finished job, and for a guess
 _WIDEST = 0.21  # the widest gap between recorded Hessians that still makes a usable grid
 
 
@@ -30,15 +34,56 @@ def source_name(files: Sequence[Path]) -> str:
     return " + ".join(file.name for file in files)
 
 
-def _thinned(s: Array) -> Array:
+def top_of(path: RecordedPath) -> Structure:
+    top = path.coordinates[np.abs(path.s).argmin()]
+    return Structure(path.numbers, top, path.charge, path.multiplicity)
+
+
+def paired_with_saddles(
+    paths: Sequence[RecordedPath], origins: Sequence[str], conformers: Sequence[Conformer]
+) -> tuple[list[RecordedPath], list[Conformer]]:
+    """The paths, completed by what their saddles' files say, and those saddles in their order."""
+    from scipy.optimize import linear_sum_assignment
+
+    saddles = [read_structure(conformer.file) for conformer in conformers]
+    shapes = [[(s.numbers, s.coordinates) for s in some] for some in (map(top_of, paths), saddles)]
+    gaps = np.array([[shape_distance(top, saddle) for saddle in shapes[1]] for top in shapes[0]])
+    order = linear_sum_assignment(np.minimum(gaps, 1e3))[1]
+    completed = []
+    for number, (path, partner) in enumerate(zip(paths, order, strict=True)):
+        saddle, name = saddles[partner], conformers[partner].file.name
+        finished = saddle.hessian is not None
+        if gaps[number, partner] > (_SAME_SADDLE if finished else _NEAR_SADDLE):
+            raise InputError(
+                f"reaction.saddle: {name} is not the saddle of the path {origins[number]}. Give "
+                "the one that the path starts from, or leave the key out."
+            )
+        level = saddle.level if finished else None
+        if same_level(level, path.level) is False:
+            raise InputError(
+                f"{name} was computed with {level}, but the path {origins[number]} with "
+                f"{path.level}. Use one level of theory."
+            )
+        completed.append(
+            replace(
+                path,
+                charge=saddle.charge if path.charge is None else path.charge,
+                multiplicity=path.multiplicity or saddle.multiplicity,
+                level=path.level or level,
+            )
+        )
+    return completed, [conformers[partner] for partner in order]
+
+
+def _thinned(s: Array, held: Array) -> Array:
+    """Points far enough apart for a spline, with those that hold a Hessian taken first."""
     saddle = int(np.abs(s).argmin())
-    kept = {saddle}
-    for outwards in (range(saddle, len(s)), range(saddle, -1, -1)):
-        last = saddle
-        for point in outwards:
-            if abs(s[point] - s[last]) >= _THINNED:
-                kept.add(last := point)
-    return np.array(sorted(kept))
+    kept = [saddle]
+    outwards = np.argsort(np.abs(s), kind="stable")
+    for point in [*outwards[np.isin(outwards, held)], *outwards]:
+        if np.abs(s[kept] - s[point]).min() >= _THINNED:
+            kept.append(point)
+    return np.sort(kept)
 
 
 def _curve(recorded: RecordedPath) -> tuple[ReactionPath, Array, bool]:
@@ -54,21 +99,27 @@ def _curve(recorded: RecordedPath) -> tuple[ReactionPath, Array, bool]:
     held = np.array(sorted(recorded.hessians), dtype=int)
     regular = len(held) > 4 and np.diff([s[0], *s[held], s[-1]]).max() < _WIDEST
     fine = np.median(np.diff(s)) < _FINE
-    points = held if regular else _thinned(s) if fine else np.arange(count)
+    points = held if regular else _thinned(s, held) if fine else np.arange(count)
     if regular and fine and gradients is not None:
         return from_gradients(recorded.masses, *arrays, gradients).at(points), points, True
     kept = None if gradients is None else gradients[points]
-    return from_geometries(recorded.masses, *(a[points] for a in arrays), kept), points, False
+    s, coordinates, energies = (array[points] for array in arrays)
+    return from_geometries(recorded.masses, s, coordinates, energies, kept), points, False
 
 
 class GivenTrack(Track):
     """The file's points, with the file's own sign of s."""
 
     def __init__(
-        self, context: Context, recorded: RecordedPath, state: Molecule, origin: str
+        self, context: Context, recorded: RecordedPath, state: Molecule, files: Sequence[Path]
     ) -> None:
+        origin = source_name(files)
         self.masses, self._origin = recorded.masses, origin
-        context.warn(*recorded.warnings)
+        self.folder = (
+            None if recorded.tangents is None else files[0].parent
+        )  # of the run that saved it
+        if recorded.tangents is None:  # qpma's own file holds the warnings of another run
+            context.warn(*recorded.warnings)
         if min((recorded.s < 0).sum(), (recorded.s > 0).sum()) < 2:
             raise InputError(
                 f"{origin}: the path needs at least two points on each side of the saddle."

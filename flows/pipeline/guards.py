@@ -6,11 +6,14 @@ from flows.pipeline.context import Context
 from flows.pipeline.kinetics import Kinetics, rotors
 from flows.pipeline.sampling import Sampled
 from flows.pipeline.track import saddle_mirror
+from flows.results import Result
+from qpma_core.rates.partition import inverse_temperatures
 from qpma_core.rates.reach import truncation_errors
-from qpma_core.rates.thermochemistry import lowest_level
+from qpma_core.rates.thermochemistry import Rotor, lowest_level
+from qpma_core.rates.tunnelling import transmission
 from qpma_core.sampling.hessian_model import HessianModel
 from qpma_core.sampling.sampler import relative
-from qpma_core.units import BOLTZMANN, HARTREE_IN_KCAL, Array
+from qpma_core.units import AMU, BOLTZMANN, HARTREE_IN_KCAL, Array
 
 
 def path_error(context: Context, path: Sampled) -> Array:
@@ -35,7 +38,39 @@ def path_error(context: Context, path: Sampled) -> Array:
                 f"s = {path.model.s[end]:.2f}, and more of it would change the rate by about "
                 f"{relative(errors):.0%}."
             )
-    return spacing + truncation.sum(axis=0)
+    unknown = _threshold_error(path, context.temperatures)
+    if relative(unknown) > min(tolerance / 2, 0.02):
+        context.warn(
+            f"{label} goes down into a well whose zero-point level is not known, so tunnelling "
+            f"starts too low; the rate at {context.temperatures[unknown.argmax()]:g} K may be "
+            f"{relative(unknown):.0%} too large."
+            + " Give reaction.reactants and reaction.products."
+            * (path.track is not None)
+        )
+    return spacing + truncation.sum(axis=0) + unknown
+
+
+def _threshold_error(path: Sampled, temperatures: Array) -> Array:
+    """How much ln κ would fall if tunnelling started at the ground level of each unknown well.
+
+    That level is estimated from a parabola through the outer part of the branch.
+    """
+    profile, threshold = path.estimate.profile, path.estimate.factors.threshold
+    s, raised = profile.s, threshold
+    for end, level in zip((0, -1), profile.levels, strict=True):
+        outer = s / s[end] > 0.6
+        if level is not None or outer.sum() < 3:
+            continue
+        bend, slope, _ = np.polyfit(s[outer] - s[end], path.model.energies[outer], 2)
+        if bend > 0:
+            bottom = profile.potential[end] - slope**2 / (4 * bend)
+            raised = max(raised, bottom + np.sqrt(2 * bend / AMU) / 2)
+    beta = inverse_temperatures(temperatures)
+    now, then = (
+        transmission(s, profile.potential, profile.mass, lowest, beta).log_kappa
+        for lowest in (threshold, raised)
+    )
+    return np.maximum(now - then, 0.0)
 
 
 def warn_of_path(context: Context, path: Sampled) -> None:
@@ -56,21 +91,54 @@ def warn_of_path(context: Context, path: Sampled) -> None:
             "SCT needs whole Hessians, and the columns are eigenvalues, so the best rate is "
             "CVT/ZCT, which underestimates tunnelling."
         )
-    if isinstance(model, HessianModel):
-        if config.rates.coordinates == "curvilinear" and not model.frames.curvilinear:
-            context.warn(
-                f"{prefix}No complete set of internal coordinates was found, so the frequencies "
-                "are Cartesian; that can make a cold rate several times too large."
-            )
-    if np.abs(estimate.log_rate).max() > 690:
-        context.warn("At the lowest temperatures the factors on TST exceed 1e299 and are cut off.")
+    wanted = config.rates.coordinates == "curvilinear"
+    if wanted and isinstance(model, HessianModel) and not model.frames.curvilinear:
+        context.warn(
+            f"{prefix}No complete set of internal coordinates was found, so the frequencies "
+            "are Cartesian; that can make a cold rate several times too large."
+        )
+
+
+def warn_of_range(context: Context, result: Result) -> None:
+    """Numbers beyond the range of floats were cut off."""
+    tables = [result["rates"], result["factors"], (result["reverse"] or {"rates": None})["rates"]]
+    for twin in result["isotopologues"]:
+        tables += [twin["rates"], twin["factors"], twin["kie"]]
+    rows = [row for table in tables if table for row in table.values()]
+    values = np.array([row for row in (*rows, result["equilibrium_constant"]) if row])
+    cut = ((values < 1e-299) | (values > 1e299)).any(axis=0)
+    if cut.any():
+        context.warn(
+            f"At {context.temperatures[cut].max():g} K and below some numbers lie beyond 1e±299 "
+            "and are shown as that limit. The others at those temperatures are not affected."
+        )
+
+
+def warn_of_isotope_effect(context: Context, parent: Kinetics, twin: Kinetics) -> None:
+    def statistical(kinetics: Kinetics) -> float:
+        groups = [[one.rotor for one in kinetics.saddles], *rotors(kinetics.reactants)]
+        saddle, *reactants = (sum(one.multiplier for one in group) for group in groups)
+        return saddle / np.prod(reactants)
+
+    factor = statistical(parent) / statistical(twin)
+    if parent.reactants and abs(factor - 1) > 1e-6:
+        context.warn(
+            f"{twin.name}: The isotopes change symmetry numbers or mirror images, which puts a "
+            f"factor of {factor:.3g} into the isotope effect. Divide by it for the effect per site."
+        )
+
+
+def _identical(first: list[Rotor], second: list[Rotor]) -> bool:
+    a, b = (min(species, key=lambda conformer: conformer.level) for species in (first, second))
+    return abs(a.mass - b.mass) < 1e-3 and abs(a.level - b.level) < 2e-5
 
 
 def warn_of_reaction(context: Context, kinetics: Kinetics) -> None:
     track = kinetics.paths[0].track
     if track is None or not kinetics.reactants:
         return
-    if track.mirror or saddle_mirror(track.saddle, track.masses):
+    overridden = track.saddle.symmetry_number or track.saddle.mirror_images
+    if not overridden and (track.mirror or saddle_mirror(track.saddle, track.masses)):
         context.warn(
             "The reaction is its own reverse. By the saddle's symmetry number the rate counts one "
             "direction, as Pilgrim's forward rate does; the rate at which labelled molecules react "
@@ -82,6 +150,12 @@ def warn_of_reaction(context: Context, kinetics: Kinetics) -> None:
     )
     adiabatic = min(path.estimate.factors.top for path in kinetics.paths) - lowest_level(reactants)
     label = f"{kinetics.name}: " if kinetics.name else ""
+    for side, role in ((reactants, "reactants"), (rotors(kinetics.products), "products")):
+        if len(side) == 2 and _identical(side[0], side[1]):
+            context.warn(
+                f"{label}The two {role} are the same. k counts reaction events, as Cantera and "
+                "Chemkin expect: d[A]/dt = −2k[A]². Double it for the convention d[A]/dt = −k[A]²."
+            )
     if electronic < 0:
         context.warn(
             f"{label}The barrier is submerged: the saddle lies {-electronic * HARTREE_IN_KCAL:.2f} "

@@ -10,6 +10,7 @@ from flows.pipeline.context import Context
 from flows.pipeline.dual_level import Correction, corrected_sides
 from flows.pipeline.rotors import Described, describe, describe_side
 from flows.pipeline.sampling import PathSampling, Sampled
+from flows.pipeline.saved_levels import save_levels, with_saved_levels
 from flows.pipeline.sides import Sides
 from flows.pipeline.track import Track
 from qpma_core.path.modes import centred, root_masses
@@ -33,6 +34,11 @@ class Kinetics:
     saddles: list[Described]
     products: list[list[Described]]
     paths: list[Sampled]
+
+    def electronic_energy(self, products: bool = False) -> float | None:
+        """Of one side, each species in its lowest conformer."""
+        side = rotors(self.products if products else self.reactants)
+        return sum(min(c.energy for c in species) for species in side) if side else None
 
     @property
     def unit(self) -> str | None:
@@ -79,14 +85,16 @@ def compute_kinetics(
     for number, (track, correction) in enumerate(zip(tracks, corrections, strict=True)):
         label = "-".join(filter(None, [name, f"conformer-{number + 1}" if number else ""]))
         context.observer.stage("Sampling Hessians" + (f" ({label})" if label else ""))
+        beyond = (grounds[track.reactant_end], grounds[1 - track.reactant_end])
         conditions = replace(
             base_conditions(context),
-            levels=(grounds[track.reactant_end], grounds[1 - track.reactant_end]),
+            levels=with_saved_levels(context, track, beyond),
             ladder=_ladder(context, track, sides, grounds[0]),
         )
         own = log_tst[number] if kinetics.unit else np.zeros(len(context.temperatures))
         sampling = PathSampling(context, track, conditions, correction)
         kinetics.paths.append(sampling.run(label, own, kinetics.unit))
+        save_levels(context, track, conditions.levels)
     return kinetics
 
 

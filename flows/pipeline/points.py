@@ -1,4 +1,4 @@
-"""Stationary points: refining saddles and minima, and checking that they are what they should be."""
+"""Stationary points: refining saddles and minima, and checking their order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -215,7 +215,7 @@ def find_minima(context: Context, searches: Sequence[Search], retries: int = 3) 
             f"Hessian: {search.origin}",
             "minima",
             search.molecule.at(result["coordinates"]),
-            partial(result.get, "model"),
+            partial(np.asarray, result["model"]),
             central=False,
         )
         for search, result in zip(searches, found, strict=True)

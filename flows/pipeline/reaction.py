@@ -14,17 +14,19 @@ from adapters.formats.structure import read_structure
 from adapters.geometry_checks import resolve_state
 from adapters.isotopes import masses
 from adapters.lab import open_lab
-from adapters.molecule import Molecule, RecordedPath, Structure
+from adapters.molecule import Molecule, RecordedPath
 from flows.config import Config, Isotopologue
 from flows.outputs import write_outputs
 from flows.pipeline.context import Context
 from flows.pipeline.followed import FollowedTrack
-from flows.pipeline.given import GivenTrack, source_name
+from flows.pipeline.given import GivenTrack, paired_with_saddles, source_name, top_of
+from flows.pipeline.isotopes import labelled_direction
 from flows.pipeline.kinetics import Kinetics, compute_kinetics
-from flows.pipeline.points import Point, find_saddle
+from flows.pipeline.path_outputs import path_outputs
+from flows.pipeline.points import find_saddle
 from flows.pipeline.sides import Sides, resolve_sides
 from flows.pipeline.species import read_declared, refuse_duplicates
-from flows.pipeline.summary import path_outputs, summarise
+from flows.pipeline.summary import summarise
 from flows.pipeline.table import table_kinetics
 from flows.pipeline.track import Track
 from flows.results import Result
@@ -56,12 +58,15 @@ def _from_geometries(context: Context) -> tuple[list[Kinetics], Sides]:
     """Everything is read and checked before anything is computed."""
     config, reaction = context.config, context.config.reaction
     paths = [read_path(files) for files in config.path.source]
+    conformers = list(reaction.saddle)
     if paths:
-        structures = [_top_of(path) for path in paths]
         origins = [source_name(files) for files in config.path.source]
+        if conformers:
+            paths, conformers = paired_with_saddles(paths, origins, conformers)
+        structures = [top_of(path) for path in paths]
     else:
-        structures = [read_structure(conformer.file) for conformer in reaction.saddle]
-        origins = [conformer.file.name for conformer in reaction.saddle]
+        structures = [read_structure(conformer.file) for conformer in conformers]
+        origins = [conformer.file.name for conformer in conformers]
     molecules = [
         resolve_state(structure, reaction.charge, reaction.multiplicity, origin)
         for structure, origin in zip(structures, origins, strict=True)
@@ -84,13 +89,18 @@ def _from_geometries(context: Context) -> tuple[list[Kinetics], Sides]:
             context.observer.stage(f"Reading the path {origin}")
             if reaction.isotopes:
                 _check_masses(paths[number], weights, origin)
-            track: Track = GivenTrack(context, paths[number], molecule, origin)
+            track: Track = GivenTrack(context, paths[number], molecule, config.path.source[number])
         else:
             context.observer.stage(f"Refining the saddle {origin}")
             saddle = find_saddle(context, molecule, origin, structures[number].hessian)
             context.observer.stage("Following the path")
             track = FollowedTrack(context, saddle, weights)
-        track.saddle = _with_overrides(config, track.saddle, number)
+        own = conformers[number] if conformers else reaction
+        track.saddle = replace(
+            track.saddle,
+            symmetry_number=own.symmetry_number or reaction.symmetry_number,
+            mirror_images=own.mirror_images or reaction.mirror_images,
+        )
         tracks.append(track)
         refuse_duplicates([track.saddle for track in tracks])
     if any(
@@ -101,20 +111,16 @@ def _from_geometries(context: Context) -> tuple[list[Kinetics], Sides]:
         )
 
     context.observer.stage("Finding reactants and products")
-    sides = resolve_sides(context, tracks, declared)
+    sides = labelled_direction(context, "", tracks, resolve_sides(context, tracks, declared))
     variants = [compute_kinetics(context, "", tracks, sides, None)]
     for isotopologue, weights in zip(config.isotopologues, isotopes, strict=True):
         context.observer.stage(f"Following the path ({isotopologue.name})")
         twins = [_twin(context, t, n, isotopologue, weights) for n, t in enumerate(tracks)]
+        turned = labelled_direction(context, isotopologue.name, twins, sides)
         variants.append(
-            compute_kinetics(context, isotopologue.name, twins, sides, tracks[0].masses)
+            compute_kinetics(context, isotopologue.name, twins, turned, tracks[0].masses)
         )
     return variants, sides
-
-
-def _top_of(path: RecordedPath) -> Structure:
-    top = path.coordinates[np.abs(path.s).argmin()]
-    return Structure(path.numbers, top, path.charge, path.multiplicity)
 
 
 def _check_together(config: Config, molecules: Sequence[Molecule], origins: Sequence[str]) -> None:
@@ -162,16 +168,6 @@ def _check_masses(path: RecordedPath, weights: Array, origin: str) -> None:
         )
 
 
-def _with_overrides(config: Config, saddle: Point, number: int) -> Point:
-    reaction = config.reaction
-    own = reaction.saddle[number] if reaction.saddle else reaction
-    return replace(
-        saddle,
-        symmetry_number=own.symmetry_number or reaction.symmetry_number,
-        mirror_images=own.mirror_images or reaction.mirror_images,
-    )
-
-
 def _twin(
     context: Context, parent: Track, number: int, isotopologue: Isotopologue, weights: Array
 ) -> Track:
@@ -185,13 +181,17 @@ def _twin(
                 f"{origin}: list the atoms of {parent.saddle.origin}, in the same order."
             )
         _check_masses(path, weights, origin)
-        twin: Track = GivenTrack(context, path, molecule, origin)
+        twin: Track = GivenTrack(context, path, molecule, files)
         if abs(twin.saddle.energy - parent.saddle.energy) > 2e-5:
             raise InputError(
                 f"{origin}: its saddle is not that of {parent.saddle.origin}, as their energies "
                 "differ. List the isotopologue's paths in the order of path.source."
             )
-        twin.saddle = _with_overrides(context.config, twin.saddle, number)
+        twin.saddle = replace(
+            twin.saddle,
+            symmetry_number=parent.saddle.symmetry_number,
+            mirror_images=parent.saddle.mirror_images,
+        )
     else:
         twin = FollowedTrack(context, parent.saddle, weights)
     same_way = _distance_changes(twin) @ _distance_changes(parent) > -1e-9

@@ -7,9 +7,17 @@ import numpy as np
 
 from adapters.elements import covalent_radii, formula
 from adapters.errors import InputError
+from adapters.matching import match_fragments
 from flows.pipeline.context import Context
 from flows.pipeline.ends import End, path_ends, sides_at
-from flows.pipeline.species import Declared, Side, Species, compute_declared, same_shape
+from flows.pipeline.species import (
+    Declared,
+    Side,
+    Species,
+    check_levels,
+    compute_declared,
+    same_shape,
+)
 from flows.pipeline.track import Track
 from qpma_core.path.connectivity import bonds, fragments
 from qpma_core.path.mirror import Mirror
@@ -34,6 +42,7 @@ def resolve_sides(
 ) -> Sides:
     """Find both sides, and turn every track to start from the reactants."""
     reaction, first = context.config.reaction, tracks[0]
+    check_levels([one for side in declared for one in side or []])
     sides = [
         None if one is None else compute_declared(context, one, first.level) for one in declared
     ]
@@ -65,13 +74,16 @@ def resolve_sides(
             (sides[index],) = sides_at(context, [ends[index]], [True])
 
     for track in tracks[1:]:
-        _add_conformer_path(context, track, sides, [one is None for one in declared])
+        _add_conformer_path(context, track, sides, [one is None for one in declared], ends)
     reactants, products = (
         None if side is None else _named(side, context.config.name, role)
         for side, role in zip(sides, ("reactant", "product"), strict=True)
     )
+    for index, side in enumerate((reactants, products)):
+        if side and not context.can_explore:
+            _check_energy(side, first, index)
     if reactants:
-        _check_reactants(context, reactants, first)
+        _check_reactants(context, reactants)
     return Sides(reactants, products)
 
 
@@ -164,11 +176,40 @@ def _downhill(context: Context, track: Track, ends: list[End]) -> tuple[int, lis
 
 
 def _add_conformer_path(
-    context: Context, track: Track, sides: list[Side | None], from_path: list[bool]
+    context: Context,
+    track: Track,
+    sides: list[Side | None],
+    from_path: list[bool],
+    first: list[End],
 ) -> None:
-    """Turn a further saddle's path, and add the conformers at its ends to undeclared sides."""
+    """Turn a further saddle's path, and add the conformers at its ends to undeclared sides.
+
+    `first` are the ends of the first saddle's path, the reactants' first.
+    """
     ends = path_ends(context, track)
-    start = _start(track, ends, sides)
+    try:
+        start = _start(track, ends, sides)
+    except InputError:
+        raise InputError(
+            f"{track.saddle.origin}: its path joins {ends[0]} and {ends[1]}, bonded otherwise than "
+            "the ends of the first saddle's, so the two are not conformers. Run different "
+            "reactions one by one, or as a campaign."
+        ) from None
+    alike = [end.molecule.numbers == first[0].molecule.numbers for end in ends]
+    numbered_alike = [
+        same and e.bonds == first[0].bonds for same, e in zip(alike, ends, strict=True)
+    ]
+    if (
+        not numbered_alike[start] and numbered_alike[1 - start]
+    ):  # a reaction that is its own reverse
+        start = 1 - start
+    if not numbered_alike[start] and (
+        context.config.reaction.isotopes or context.config.isotopologues
+    ):
+        raise InputError(
+            f"{track.saddle.origin} numbers the reactants' atoms otherwise than the first saddle "
+            "does. Isotopes go by atom number, so use one order."
+        )
     track.start_from(start)
     for index, side in enumerate(sides):
         if side is None or not from_path[index] or not context.can_explore:
@@ -176,15 +217,7 @@ def _add_conformer_path(
         (found,) = sides_at(context, [ends[start ^ index]], [len(side) > 1])
         for new in found:
             for place, species in enumerate(side):
-                alike = formula(new.molecule.numbers) == formula(species.molecule.numbers)
-                if alike and not any(
-                    same_shape(new.molecule, c.molecule) for c in species.conformers
-                ):
-                    side[place] = replace(
-                        species,
-                        conformers=species.conformers + new.conformers,
-                        atoms=species.atoms + new.atoms,
-                    )
+                side[place] = _with_conformer(species, new, numbered_alike[start])
     if from_path[0]:
         context.warn(
             "The reactant's conformers are only those at the ends of the paths. List all of them "
@@ -192,12 +225,25 @@ def _add_conformer_path(
         )
 
 
+def _with_conformer(species: Species, new: Species, numbered_alike: bool) -> Species:
+    """`species`, with `new` added if that is another conformer of it."""
+    old, own = species.molecule, new.molecule
+    match = match_fragments(old.numbers, old.coordinates, [(own.numbers, own.coordinates)])
+    if match is None or any(same_shape(own, known.molecule) for known in species.conformers):
+        return species
+    same_atoms = numbered_alike and set(new.atoms[0]) == set(species.atoms[0])
+    atoms = new.atoms[0] if same_atoms else species.atoms[0][match[0]]
+    return replace(
+        species, conformers=species.conformers + new.conformers, atoms=[*species.atoms, atoms]
+    )
+
+
 def _named(side: Side, reaction: str, role: str) -> Side:
     """Only a formula without isomers can stand for its species in a merged mechanism."""
     named = []
     for species in side:
-        numbers = species.molecule.numbers
-        name = formula(numbers)
+        numbers, charge = species.molecule.numbers, species.molecule.charge
+        name = formula(numbers) + ("+" if charge > 0 else "-") * abs(charge)
         if len(side) == 1:
             name = f"{reaction}_{role}"
         elif len(numbers) > 2 and sum(number > 1 for number in numbers) > 1:
@@ -206,23 +252,30 @@ def _named(side: Side, reaction: str, role: str) -> Side:
     return named
 
 
-def _check_reactants(context: Context, reactants: Side, track: Track) -> None:
-    barrier = (track.saddle.energy - side_energy(reactants)) * HARTREE_IN_KCAL
-    fallen = (track.saddle.energy - track.path.energies[-track.reactant_end]) * HARTREE_IN_KCAL
-    lowest = -60 if len(reactants) > 1 else -10  # ions attract each other; conformers differ little
-    if not context.can_explore and not lowest < barrier - fallen < 150:
+def _check_energy(side: Side, track: Track, index: int) -> None:
+    """Where no engine can recompute a side, its energy has to suit the path's end."""
+    end = track.path.energies[-(track.reactant_end ^ index)]
+    barrier = (track.saddle.energy - side_energy(side)) * HARTREE_IN_KCAL
+    fallen = (track.saddle.energy - end) * HARTREE_IN_KCAL
+    # The path can end below separate molecules, far below if they are ions, but hardly below one.
+    charged = any(species.molecule.charge for species in side)
+    lowest = -10 if len(side) == 1 else -100 if charged else -40
+    if not lowest < barrier - fallen < 150:
         raise InputError(
-            f"reaction.reactants: their energy puts the barrier at {barrier:.0f} kcal/mol, while "
+            f"{_KEYS[index]}: their energy puts the barrier at {barrier:.0f} kcal/mol, while "
             f"the path falls by {fallen:.0f}, so they are at another level of theory. Compute "
             "them at the path's level."
+        )
+
+
+def _check_reactants(context: Context, reactants: Side) -> None:
+    if len(reactants) > 2:
+        raise InputError(
+            f"reaction.products: from them the path leads to {len(reactants)} separate molecules, "
+            "but a reaction has one or two reactants. Give the products as reaction.reactants."
         )
     if len(reactants) == 1 and _is_complex(reactants[0]):
         context.warn(
             "The reactant is a complex of separate molecules, and the rate is that of the complex "
             'itself, in 1/s. For the bimolecular rate set reactants = "fragments".'
-        )
-    if len(reactants) == 2 and same_shape(reactants[0].molecule, reactants[1].molecule):
-        context.warn(
-            "The two reactants are the same. k counts reaction events, as Cantera and Chemkin "
-            "expect: d[A]/dt = −2k[A]². Double it for the convention d[A]/dt = −k[A]²."
         )

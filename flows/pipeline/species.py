@@ -4,6 +4,7 @@ import threading
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Literal, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -27,6 +28,7 @@ from qpma_core.units import HARTREE_IN_KCAL, Array
 
 Role: TypeAlias = Literal["reactant", "saddle", "product"]
 SAME_SHAPE = 0.05  # bohr
+_UNCONVERGED = 2e-3  # hartree/bohr
 
 _turns: WeakValueDictionary[str, "threading.Semaphore"] = WeakValueDictionary()
 _turns_lock = threading.Lock()
@@ -125,6 +127,22 @@ def read_declared(entries: Sequence[settings.Species], whole: Molecule, key: str
     return declared
 
 
+def check_levels(declared: Sequence[Declared]) -> None:
+    """Finished jobs must agree with each other, even if the path does not name its level."""
+    jobs = [
+        (conformer.file.name, structure.level)
+        for one in declared
+        for conformer, structure in zip(one.entry.file, one.structures, strict=True)
+        if structure.hessian is not None or len(structure.numbers) == 1
+    ]
+    for (first, level), (second, other) in combinations(jobs, 2):
+        if same_level(level, other) is False:
+            raise InputError(
+                f"{first} was computed with {level}, but {second} with {other}. Compute reactants, "
+                "products and path at one level of theory."
+            )
+
+
 def compute_declared(context: Context, declared: Sequence[Declared], level: str | None) -> Side:
     """Finished jobs are used as they are; bare geometries are minimised with the engine."""
     finished: dict[tuple[int, int], Point] = {}
@@ -174,6 +192,12 @@ def _finished_job(
         assert result.hessian is not None
         point = Point(molecule, result.energy, result.hessian, origin)
         check_minimum(context, point)
+        force = 0.0 if structure.gradient is None else np.abs(structure.gradient).max()
+        if force > _UNCONVERGED:
+            context.warn(
+                f"{origin}: its largest force is {force:.1e} hartree/bohr, so it is not optimised "
+                "at this level, and its excess energy lowers the barrier."
+            )
     if context.can_explore:
         (energy,) = single_points(context, context.lab, [molecule], "minima")
         gap = abs(energy - point.energy) * HARTREE_IN_KCAL

@@ -7,9 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapters.elements import symbols
-from adapters.molecule import RecordedPath
 from flows.pipeline.context import Context
-from flows.pipeline.guards import path_error, warn_of_path, warn_of_reaction
+from flows.pipeline.guards import (
+    path_error,
+    warn_of_isotope_effect,
+    warn_of_path,
+    warn_of_range,
+    warn_of_reaction,
+)
 from flows.pipeline.kinetics import UNITS, Kinetics, rotors
 from flows.pipeline.sampling import Sampled
 from flows.pipeline.sides import Sides
@@ -17,9 +22,9 @@ from flows.pipeline.species import Side
 from flows.results import (
     ByMethod,
     Curve,
+    Direction,
     IsotopologueSummary,
     Participant,
-    PathOutput,
     PathSummary,
     Result,
 )
@@ -111,13 +116,8 @@ def _participants(side: Side | None) -> list[Participant] | None:
     ]
 
 
-def _electronic(kinetics: Kinetics, products: bool = False) -> float | None:
-    side = rotors(kinetics.products if products else kinetics.reactants)
-    return sum(min(c.energy for c in species) for species in side) if side else None
-
-
 def _barriers(kinetics: Kinetics) -> dict[str, float | None]:
-    start, end = _electronic(kinetics), _electronic(kinetics, products=True)
+    start, end = kinetics.electronic_energy(), kinetics.electronic_energy(products=True)
     if start is None:
         return dict.fromkeys(("electronic", "adiabatic", "reaction_energy"))
     top = min(path.estimate.factors.top for path in kinetics.paths)
@@ -155,6 +155,14 @@ def _curve(kinetics: Kinetics, temperatures: Array) -> Curve | None:
     return {"temperatures": grid.tolist(), "rates": rates.tolist()}
 
 
+def _reverse(kinetics: Kinetics, totals: _Totals, temperatures: Array) -> Direction | None:
+    if len(kinetics.products) not in UNITS:
+        return None
+    log_tst = np.logaddexp.reduce(kinetics.log_tst(temperatures, reverse=True))
+    rates = {method: log_tst + factor for method, factor in totals.factors.items()}
+    return {"rate_unit": UNITS[len(kinetics.products)], "rates": _listed(rates)}
+
+
 def _isotopologue(context: Context, kinetics: Kinetics, parent: _Totals) -> IsotopologueSummary:
     totals = _totals(context, kinetics)
     ratios = {method: parent.rates[method] - value for method, value in totals.rates.items()}
@@ -162,6 +170,7 @@ def _isotopologue(context: Context, kinetics: Kinetics, parent: _Totals) -> Isot
         "name": kinetics.name,
         "rates": _listed(totals.rates) if kinetics.unit else None,
         "factors": _listed(totals.factors, with_tst=False),
+        "reverse": _reverse(kinetics, totals, context.temperatures),
         "kie": _listed(ratios) if kinetics.unit else None,
         "estimated_error": None if totals.error is None else relative(totals.error),
         "sampled_s": kinetics.paths[0].sampler.sampled_s,
@@ -199,7 +208,7 @@ def summarise(context: Context, variants: Sequence[Kinetics], sides: Sides) -> R
         },
         "engine_calls": context.lab.store.calls(),
         "warnings": context.warnings,
-        "reverse": None,
+        "reverse": _reverse(kinetics, totals, temperatures),
         "equilibrium_constant": None,
         "comparison": _comparison(kinetics, temperatures),
         "barriers": _barriers(kinetics),
@@ -219,56 +228,13 @@ def summarise(context: Context, variants: Sequence[Kinetics], sides: Sides) -> R
         result["multistructural_rates"] = _listed(
             {m: totals.rates["tst"] + f for m, f in own.items()}
         )
-    if len(kinetics.products) in UNITS:
-        log_tst = np.logaddexp.reduce(kinetics.log_tst(temperatures, reverse=True))
-        reverse = {method: log_tst + factor for method, factor in totals.factors.items()}
-        result["reverse"] = {"rate_unit": UNITS[len(kinetics.products)], "rates": _listed(reverse)}
     if kinetics.reactants and kinetics.products:
         start, end = (
             log_partition(rotors(side), temperatures)
             for side in (kinetics.reactants, kinetics.products)
         )
         result["equilibrium_constant"] = bounded_exp(end - start).tolist()
+    for other in variants[1:]:
+        warn_of_isotope_effect(context, kinetics, other)
+    warn_of_range(context, result)
     return result
-
-
-def path_outputs(variants: Sequence[Kinetics]) -> list[PathOutput]:
-    return [_path_output(path, _electronic(one)) for one in variants for path in one.paths]
-
-
-def _path_output(path: Sampled, zero: float | None) -> PathOutput:
-    model, estimate = path.model, path.estimate
-    zero = min(model.energies[[0, -1]]) if zero is None else zero
-    return PathOutput(
-        name=path.name,
-        s=model.s,
-        energies=model.energies - zero,
-        adiabatic_potential=estimate.profile.potential - zero,
-        adiabatic_uncertainty=estimate.uncertainty,
-        eigenvalues=estimate.eigenvalues,
-        computed=np.isin(np.arange(len(model.s)), list(model.with_images(path.columns))),
-        sampled_s=path.sampler.sampled_s,
-        geometry=_recorded(path),
-    )
-
-
-def _recorded(path: Sampled) -> RecordedPath | None:
-    track = path.track
-    if track is None:
-        return None
-    curve, molecule = track.path, track.saddle.molecule
-    shape = (len(curve.s), -1, 3)
-    return RecordedPath(
-        numbers=molecule.numbers,
-        masses=track.masses,
-        s=curve.s,
-        coordinates=curve.coordinates.reshape(shape),
-        energies=curve.energies,
-        gradients=curve.gradients.reshape(shape),
-        hessians=path.model.with_images(path.columns),
-        charge=molecule.charge,
-        multiplicity=molecule.multiplicity,
-        level=track.level,
-        tangents=curve.tangents,
-        curvatures=curve.curvatures,
-    )

@@ -10,6 +10,7 @@ from flows.pipeline.context import Context
 from flows.pipeline.kinetics import Kinetics, base_conditions
 from flows.pipeline.sampling import Sampled, batch_size, new_sampler, report
 from qpma_core.sampling.models import EigenvalueModel
+from qpma_core.units import Array
 
 
 def table_kinetics(context: Context, file: Path) -> Kinetics:
@@ -39,6 +40,12 @@ def table_kinetics(context: Context, file: Path) -> Kinetics:
     context.warn(*table.warnings)
     s, energies, eigenvalues, computed = table.s, table.energies, table.eigenvalues, table.computed
     saddle = int(np.abs(s).argmin())
+    top = int(energies.argmax())
+    if energies[top] - energies[saddle] > 0.05 * np.ptp(energies):
+        raise InputError(
+            f"{file}: the energy is highest at s = {s[top]:g}, not at s = 0. Count s from the "
+            "saddle, and keep only the rows that descend from it."
+        )
     if saddle in (0, len(s) - 1) and len(s) > 1:
         context.warn(
             f"{file.name} holds one side of the saddle; it was mirrored, as a symmetric path."
@@ -63,7 +70,8 @@ def table_kinetics(context: Context, file: Path) -> Kinetics:
         symmetric=len(s) > len(table.s),
     )
     context.observer.stage("Sampling the table")
-    sampler, columns = new_sampler(context, model), {}
+    sampler = new_sampler(context, model)
+    columns: dict[int, Array] = {}
     no_rate = np.zeros(len(config.temperatures))
     while not sampler.done:
         points = np.searchsorted(s, sampler.ask(batch_size(context))).tolist()

@@ -41,8 +41,11 @@ class Transmission:
 
 @cache
 def _quadrature() -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(96)
-    return (nodes + 1) / 2, weights / 2
+    """Nodes and weights on (0, 1), crowded at both ends: cold tunnelling comes from within kT of
+    the threshold, and over a wide barrier P(E) rises only just below the top."""
+    nodes, weights = np.polynomial.legendre.leggauss(128)
+    angles = np.pi / 2 * (nodes + 1)
+    return np.sin(angles / 2) ** 2, np.pi / 4 * weights * np.sin(angles)
 
 
 def _cell_actions(s: Array, potential: Array, mass: Array, energies: Array) -> Array:
@@ -67,9 +70,9 @@ def transmission(
     """κ = β ∫ P(E) exp(−β(E − V_max)) dE from `threshold` up, on a fine grid of s.
 
     P = 1/(1 + exp 2θ) below the top, and is reflected above it. With `ladder`, the ground
-    level and spacing of the reactant's reaction mode, that mode is quantised: below the top the integral becomes a sum over levels
-    (Lauderdale and Truhlar, Surf. Sci. 164, 558 (1985)), at those temperatures at which most of
-    the tunnelling comes from below the second level.
+    level and spacing of the reactant's reaction mode, that mode is quantised: below the top the
+    integral becomes a sum over levels (Lauderdale and Truhlar, Surf. Sci. 164, 558 (1985)), at
+    those temperatures at which most of the tunnelling comes from below the second level.
     """
     top = potential.max()
     depth = top - threshold
