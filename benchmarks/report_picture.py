@@ -25,8 +25,8 @@ def main() -> None:
         page.goto(Path(folder, "report.html").as_uri())
         last = page.locator("figure").nth(2).bounding_box()
         assert last is not None
-        clip = {"x": 0, "y": 0, "width": WIDTH, "height": last["y"] + last["height"] + 13}
-        screenshot = page.screenshot(clip=clip, full_page=True)
+        page.set_viewport_size({"width": WIDTH, "height": round(last["y"] + last["height"]) + 13})
+        screenshot = page.screenshot()
         browser.close()
     target = ROOT / "docs" / "figures" / "report.png"
     target.parent.mkdir(exist_ok=True)

@@ -13,6 +13,7 @@ _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 
 #: What is wrong with a line, once its strings and comment are blanked, and the cure.
 _CURES = [
+    (r"^\s*```", "Delete the ``` lines, which came with the copied text."),
     (r"[“”„‘’«»]", 'It has typographic quotes, as word processors write; use straight ones (").'),
     (r"[\u00a0\u2007\u202f\u200b]", "It has a no-break or invisible space; retype its spaces."),
     (r"[−–—]", "It has a typographic dash; use a plain minus sign (-)."),

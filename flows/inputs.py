@@ -5,7 +5,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -65,12 +66,14 @@ def can_explore(config: Config) -> bool:
 def read_inputs(config: Config) -> Inputs:
     """The geometries and paths of one reaction. Raises InputError."""
     reaction = config.reaction
+    given = [read_structure(conformer.file) for conformer in reaction.saddle]
     if config.path.source:
-        saddles = [_top_of_path(config, files) for files in config.path.source]
+        pairs = zip_longest(config.path.source, given)
+        saddles = [_top_of_path(config, files, structure) for files, structure in pairs]
     else:
         saddles = [
-            _saddle(config, read_structure(conformer.file), conformer.file.name, None)
-            for conformer in reaction.saddle
+            _saddle(config, structure, conformer.file.name, None)
+            for conformer, structure in zip(reaction.saddle, given, strict=True)
         ]
     _check_together(config, saddles)
     first = saddles[0]
@@ -99,16 +102,26 @@ def _saddle(config: Config, structure: Structure, origin: str, path: RecordedPat
     return Saddle(origin, structure, molecule, weights, path)
 
 
-def _top_of_path(config: Config, files: Sequence[Path]) -> Saddle:
+def _top_of_path(config: Config, files: Sequence[Path], given: Structure | None) -> Saddle:
+    """A saddle that is `given` beside the path supplies the state that the path leaves out."""
     path, origin = _read_path(config, files)
+    if given is not None:
+        if Counter(given.numbers) != Counter(path.numbers):
+            raise InputError(
+                f"reaction.saddle is {formula(given.numbers)}, but the path {origin} is "
+                f"{formula(path.numbers)}. Give the path's own saddle, or leave the key out."
+            )
+        charge = given.charge if path.charge is None else path.charge
+        path = replace(path, charge=charge, multiplicity=path.multiplicity or given.multiplicity)
     top = path.coordinates[np.abs(path.s).argmin()]
-    return _saddle(
-        config, Structure(path.numbers, top, path.charge, path.multiplicity), origin, path
-    )
+    structure = Structure(path.numbers, top, path.charge, path.multiplicity)
+    return _saddle(config, structure, origin, path)
 
 
 def _read_path(config: Config, files: Sequence[Path]) -> tuple[RecordedPath, str]:
     path, origin = read_path(files), source_name(files)
+    if path.tangents is not None:  # qpma's own file holds the warnings of another run
+        path = replace(path, warnings=())
     if min((path.s < 0).sum(), (path.s > 0).sum()) < 2:
         raise InputError(
             f"{origin}: the path needs at least two points on each side of the saddle. Write two "

@@ -10,6 +10,7 @@ from markupsafe import Markup
 from adapters.elements import formula
 from adapters.engines.build import describe_engine
 from flows import report_charts as charts
+from flows import report_details as details
 from flows import report_tables as tables
 from flows.config import Config
 from flows.report_numbers import METHODS, UNITS, counted, factor, finite, per_cent, scientific
@@ -76,10 +77,10 @@ def report_html(config: Config, result: Result, paths: list[PathOutput]) -> str:
             _section(config, result, path, summary)
             for path, summary in zip(paths, _summaries(result, paths), strict=True)
         ],
-        species=[t for t in (tables.species(result), tables.stationary_points(result)) if t],
-        settings=tables.flattened("Settings", result["settings"]),
-        versions=tables.flattened("Versions", result["versions"]),
-        engine_calls=tables.engine_calls(result),
+        species=[t for t in (details.species(result), details.stationary_points(result)) if t],
+        settings=details.flattened("Settings", result["settings"]),
+        versions=details.flattened("Versions", result["versions"]),
+        engine_calls=details.engine_calls(result),
         references=references,
         typeset=_typeset,
     )

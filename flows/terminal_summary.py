@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from flows import report_tables
+from flows import report_details, report_tables
 from flows.output_names import result_files
 from flows.report_numbers import METHODS, counted, duration, finite, per_cent
 from flows.report_tables import Table
@@ -55,7 +55,7 @@ def print_outcome(result: Result) -> None:
 
 def print_result(result: Result, folder: Path) -> None:
     """The tables, with the warnings and the main rates last, where a terminal leaves the eye."""
-    print_table(report_tables.species(result))
+    print_table(report_details.species(result))
     energies = [
         f"{name} {value:z.2f}"
         for key, name in _BARRIERS.items()

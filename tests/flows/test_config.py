@@ -217,6 +217,7 @@ def test_as_windows_saves_it(load, encoding):
         (SADDLE + "[path]\nstep = 5.0D-02", 4, "exponents with e"),
         (SADDLE + "[path]\nuse_symmetry = False", 4, "lower case"),
         ("temperatures = [300,\n" + SADDLE, 2, "lacks its closing ]"),
+        ("```toml\n" + SADDLE + "```", 1, "Delete the ``` lines"),
         ("3\n\nH 0 0 0", 1, "looks like a geometry"),
     ],
 )
