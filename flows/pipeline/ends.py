@@ -104,10 +104,10 @@ def _fragments(context: Context, end: End) -> tuple[list[Molecule], float]:
     for molecules in ways[len(energies) :]:
         try:
             energies.append(sum(single_points(context, lab, molecules, "minima")))
-        except EngineError as error:  # an unlikely state often fails to converge
-            energies.append(None)
+        except (EngineError, InputError) as error:  # it may not converge, or not be on offer
+            energies.append("failed" if isinstance(error, EngineError) else "refused")
             failure = error
-    solved = [number for number, energy in enumerate(energies) if energy is not None]
+    solved = [number for number, energy in enumerate(energies) if not isinstance(energy, str)]
     if not solved:
         raise failure or InputError(
             f"The path ends in {end}, but no charge and spin could be found for each. List them "
@@ -116,7 +116,7 @@ def _fragments(context: Context, end: End) -> tuple[list[Molecule], float]:
     if lab.store.note(key) is None:
         lab.store.set_note(key, energies)
     best = min(solved, key=energies.__getitem__)
-    if len(solved) < len(ways):
+    if "failed" in energies:
         context.warn(
             f"The engine failed on some of the charges and spins that {end} could have. The lowest "
             "of the others were taken: check them in the table of species."

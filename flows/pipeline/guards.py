@@ -16,6 +16,11 @@ from qpma_core.sampling.sampler import relative
 from qpma_core.units import AMU, BOLTZMANN, HARTREE_IN_KCAL, Array
 
 
+def _size(log_errors: Array) -> str:
+    change = relative(log_errors)
+    return f"{change:.0%}" if change < 1 else f"a factor of {1 + change:.2g}"
+
+
 def path_error(context: Context, path: Sampled) -> Array:
     """The error of ln k from the path's spacing and length; warns where either matters."""
     estimate, tolerance = path.estimate, context.config.sampling.tolerance
@@ -27,7 +32,7 @@ def path_error(context: Context, path: Sampled) -> Array:
         cure = "Recompute it more tightly, or let qpma follow it" if given else "Lower path.step"
         context.warn(
             f"{label}, not the sampling, limits the accuracy: it is too coarse or too noisy, by "
-            f"about {relative(spacing):.0%} of the rate at "
+            f"about {_size(spacing)} in the rate at "
             f"{context.temperatures[spacing.argmax()]:g} K. {cure}."
         )
     for end, errors in zip((0, -1), truncation, strict=True):
@@ -36,14 +41,14 @@ def path_error(context: Context, path: Sampled) -> Array:
                 f"{label} is too short for the tunnelling at "
                 f"{context.temperatures[errors.argmax()]:g} K: it ends at "
                 f"s = {path.model.s[end]:.2f}, and more of it would change the rate by about "
-                f"{relative(errors):.0%}."
+                f"{_size(errors)}."
             )
     unknown = _threshold_error(path, context.temperatures)
     if relative(unknown) > min(tolerance / 2, 0.02):
         context.warn(
             f"{label} goes down into a well whose zero-point level is not known, so tunnelling "
             f"starts too low; the rate at {context.temperatures[unknown.argmax()]:g} K may be "
-            f"{relative(unknown):.0%} too large."
+            f"too large by {_size(unknown)}."
             + " Give reaction.reactants and reaction.products."
             * (path.track is not None)
         )
@@ -79,7 +84,7 @@ def warn_of_path(context: Context, path: Sampled) -> None:
     context.warn(*(prefix + sentence for sentence in estimate.factors.warnings))
     if not path.sampler.stable:
         count = len(path.sampler.sampled_s)
-        error = "unknown" if estimate.error is None else f"{relative(estimate.error):.0%}"
+        error = "unknown" if estimate.error is None else _size(estimate.error)
         spent = count >= config.sampling.max_hessians and config.sampling.strategy != "dense"
         cure = "Raise sampling.max_hessians and run again" if spent else "path.source has no more"
         context.warn(

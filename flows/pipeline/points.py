@@ -22,12 +22,15 @@ from qpma_core.units import (
     BOHR_IN_ANGSTROM,
     HARTREE_IN_WAVENUMBERS,
     Array,
+    eigenvalues_from_frequencies,
     frequencies_from_eigenvalues,
 )
 
 IMAGINARY = 25.0  # cm⁻¹: a softer imaginary mode is within the noise of a Hessian
 _CONVERGED = 3e-5  # hartree/bohr
 _NEARLY_STATIONARY = 1e-3
+_ON_RIDGE = 0.2 / BOHR_IN_ANGSTROM
+_STRONG = 400.0  # cm⁻¹: no rotor's imaginary mode is as stiff
 _FAR = 0.4 / BOHR_IN_ANGSTROM  # a change of a short distance that makes it another structure
 
 
@@ -180,10 +183,33 @@ def find_saddle(context: Context, guess: Molecule, origin: str, hessian: Array |
         request = replace(
             request, molecule=guess.at(found["coordinates"]), guess=lambda: found["model"]
         )
+        _check_ridge(context, replace(at_guess, gradient=first.gradient), request.molecule)
         _check_distance(context, guess, request.molecule, origin, lowest[0])
     saddle = point_from(request.molecule, compute_hessians(context, [request])[0], origin)
     check_saddle(context, saddle)
     return saddle
+
+
+def _check_ridge(context: Context, guess: Point, found: Molecule) -> None:
+    """Notice a guess near a second-order saddle, off which the search has slid by chance."""
+    assert guess.gradient is not None
+    wavenumbers, modes = guess.modes()
+    count = int((wavenumbers < -4 * IMAGINARY).sum())
+    if count < 2:
+        return
+    root, unstable = root_masses(masses(found.numbers)), modes[:, :count]
+    eigenvalues = eigenvalues_from_frequencies(wavenumbers[:count] / HARTREE_IN_WAVENUMBERS)
+    to_top = unstable.T @ (guess.gradient.ravel() / root) / eigenvalues
+    taken = unstable.T @ ((found.coordinates - guess.molecule.coordinates).ravel() * root)
+    near, slid = (np.abs(unstable @ step / root).max() for step in (to_top, taken))
+    if near > _ON_RIDGE or slid < near + _ON_RIDGE / 2:  # the further modes came from strain alone
+        return
+    if wavenumbers[1] < max(wavenumbers[0] / 2, -_STRONG):
+        check_saddle(context, guess)
+    context.warn(
+        f"{guess.origin}: the guess was near a second-order saddle ({_listed(wavenumbers)}), and "
+        "was relaxed along the softer mode. Check that the saddle is the conformer you mean."
+    )
 
 
 def _check_distance(

@@ -188,8 +188,9 @@ def _imaginary_warnings(s: Array, frequencies: Array, floor: float) -> list[str]
     if not imaginary.any():
         return []
     treatment = "raised to the frequency floor" if floor > 0 else "given no zero-point energy"
+    first, last = s[imaginary][[0, -1]]
+    place = f"at s = {first:.2f}" if first == last else f"between s = {first:.2f} and {last:.2f}"
     return [
-        f"A mode across the path is imaginary (down to {-lowest.min():.0f}i cm⁻¹) between "
-        f"s = {s[imaginary].min():.2f} and {s[imaginary].max():.2f}, where it matters to the "
-        f"rate; it was {treatment}."
+        f"A mode across the path is imaginary (down to {-lowest.min():.0f}i cm⁻¹) {place}, where "
+        f"it matters to the rate; it was {treatment}."
     ]
