@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from ase.data import atomic_masses
 
+from adapters.engines.invariance import gradient_fault
 from adapters.errors import InputError
 from adapters.formats import jobs, tokens, xyz
 from adapters.formats.jobs import NUMBER
@@ -67,6 +68,7 @@ def read_output(text: str, path: Path) -> Structure:
         result = _gradient_file(file)
         if abs((result.energy or 0) - energy) > 1e-7:
             raise jobs.other_job(path, file, "the energy differs")
+        _require_balanced(result, path)
     result = result or _geometry(text, path)
     charge = jobs.last_number([r":: total charge"], text)
     method = jobs.last(r": +Hamiltonian +(\S+)", text)
@@ -93,6 +95,15 @@ def read_output(text: str, path: Path) -> Structure:
     result = replace(result, hessian=_hessian_file(file, result))
     _check_frequencies(text, result, path, file)
     return result
+
+
+def _require_balanced(result: Structure, path: Path) -> None:
+    if result.gradient is not None and gradient_fault(result.coordinates, result.gradient):
+        raise InputError(
+            f"{path}: the gradient has a net force or torque, so it is wrong. xtb 6.5 gives such "
+            "gradients for a molecule lined up with the coordinate axes. Turn the molecule to an "
+            "oblique orientation, or use tblite."
+        )
 
 
 def _multiplicity(call: str, path: Path) -> int | None:

@@ -1,6 +1,7 @@
 """Each program's layout, written here from a model surface whose derivatives are known."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +10,7 @@ from adapters.formats.plain import plain_text
 from adapters.formats.structure import read_structure, same_level
 from tests.support import written_outputs as written
 from tests.support.cutting import cuts_with_other_data
-from tests.support.model_molecule import MASSES, point
+from tests.support.model_molecule import MASSES, point, wavenumbers
 
 POINT = point(0.4, seed=1, hessian=True)
 OTHER = point(0.2, seed=2, hessian=True)
@@ -138,3 +139,10 @@ def test_a_gradient_left_from_another_geometry_is_not_used(saved):
     found = read_structure(saved(orca() | {"job.engrad": orca(OTHER)["job.engrad"]}))
     assert found.gradient is None
     assert found.energy == pytest.approx(POINT.energy, abs=1e-9)
+
+
+def test_the_examples_in_the_manual_are_read(saved):
+    manual = (Path(__file__).parents[3] / "docs" / "formats.md").read_text(encoding="utf-8")
+    geometry, job = (read_structure(saved({"a": text})) for text in manual.split("```\n")[1:4:2])
+    assert sorted(geometry.numbers) == [1, 6, 7]
+    assert wavenumbers(job, MASSES[1:]) == pytest.approx([5481.25], abs=0.5)  # Gaussian's

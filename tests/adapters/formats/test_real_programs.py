@@ -73,7 +73,7 @@ def test_nwchem_optimisation_then_frequencies(tmp_path):
     assert found.hessian is not None
 
 
-@pytest.mark.parametrize("atoms", [WATER, "H 0.9 0 -0.7\nC 0 0 0\nN 0 0 1.25\n"])
+@pytest.mark.parametrize("atoms", [WATER, "H 0.9 0.2 -0.7\nC 0 0 0\nN 0.1 0.1 1.25\n"])
 def test_xtb_hessian_gets_its_rotations_back(tmp_path, atoms):
     from tblite.interface import Calculator
 
@@ -93,6 +93,15 @@ def test_xtb_hessian_gets_its_rotations_back(tmp_path, atoms):
     assert read_structure(tmp_path / "hessian").hessian == pytest.approx(found.hessian)
     for name in ("output.txt", "gradient", "hessian"):
         assert cuts_with_other_data(tmp_path / name, lambda: read_structure(output)) == []
+
+
+def test_xtb_gradient_with_a_torque_is_refused(tmp_path):
+    output = xtb(tmp_path, "--grad")
+    lines = (tmp_path / "gradient").read_text().splitlines()
+    lines[5:7] = [" 0.0 0.0 0.1", " 0.0 0.0 -0.1"]
+    (tmp_path / "gradient").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="torque"):
+        read_structure(output)
 
 
 def test_xtb_optimisation_and_single_point(tmp_path):
