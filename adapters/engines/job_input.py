@@ -69,6 +69,8 @@ class JobInput:
         self._check()
 
     def _check(self) -> None:
+        if not self._text.strip():
+            raise InputError(f"{self._where}: the template is empty. Save it again.")
         derived = {"theory", "functional"} if self._name == "nwchem" else set()
         wanted = {"method" if name in derived - set(self._options) else name for name in self._used}
         for key in self._options:

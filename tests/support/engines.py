@@ -1,5 +1,6 @@
 """Small molecules and settings for the tests of the engines."""
 
+import os
 import shlex
 import shutil
 import sys
@@ -10,6 +11,10 @@ from scipy.spatial.transform import Rotation
 
 from adapters.molecule import Molecule
 from tests.support import springs
+
+# Debian's NWChem then starts without Open MPI's daemon and network probes, in half the time.
+for name, value in {"ess_singleton_isolated": "1", "btl": "self", "pml": "ob1"}.items():
+    os.environ.setdefault(f"OMPI_MCA_{name}", value)
 
 #: Away from the minimum. Two atoms share their x, which trips xtb 6.5.
 WATER = Molecule((8, 1, 1), np.array([[0, 0.05, 0.2], [0, 1.6, -0.95], [0.2, -1.4, -0.85]]), 0, 1)

@@ -13,6 +13,10 @@ from adapters.molecule import Molecule
 from tests.support.engines import CATION, MINIMAL, SPRINGS, TURN, WATER, needs, turned
 from tests.support.springs import answer, springs
 
+LINEAR = pytest.mark.xfail(
+    raises=EngineError, reason="the reader's frequency check fails where xtb says `linear? true`"
+)
+
 
 @pytest.fixture
 def files(tmp_path):
@@ -149,7 +153,11 @@ def test_the_users_template_keeps_its_own_braces(files, ask, tmp_path):
 
 @pytest.mark.parametrize(
     "text, message",
-    [("{geomtry}", "Did you mean `geometry`"), ("* xyz 0 1\nH 0 0 0\n*", "has no {geometry}")],
+    [
+        ("\n", "is empty"),
+        ("{geomtry}", "Did you mean `geometry`"),
+        ("* xyz 0 1\nH 0 0 0\n*", "has no {geometry}"),
+    ],
 )
 def test_a_faulty_template_is_caught_by_check(tmp_path, text, message):
     (tmp_path / "t.inp").write_text(text)
@@ -218,3 +226,18 @@ def test_xtb_takes_its_method_from_options_or_the_command(files, tmp_path):
         assert files(**keys).compute(CATION, "gradient").energy == pytest.approx(
             gfn1.compute(CATION, "energy").energy, abs=2e-6
         )
+
+
+@needs("xtb")
+@pytest.mark.parametrize("bend", [*(pytest.param(b, marks=LINEAR) for b in (0, 0.003, 0.03)), 0.3])
+def test_xtbs_hessian_of_a_nearly_linear_molecule(files, tmp_path, bend):
+    stretched = Molecule((1, 6, 7), np.array([[bend, 0, -2.1], [0, 0, 0], [0, 0, 2.2]]), 0, 1)
+    tblite = build_engine(EngineSettings(), tmp_path)
+
+    def gradient(shift):
+        moved = stretched.at(stretched.coordinates.ravel() + shift)
+        return tblite.compute(moved, "gradient").gradient.ravel()
+
+    expected = np.array([gradient(h) - gradient(-h) for h in 0.002 * np.eye(9)]) / 0.004
+    hessian = files(command="xtb", retries=0).compute(stretched, "hessian").hessian
+    assert hessian == pytest.approx(expected, abs=2e-4)
