@@ -123,7 +123,8 @@ class FollowedTrack(Track):
     def set_extent(self, extent: tuple[int, int]) -> None:
         for sign, count in zip(self._signs, extent, strict=True):
             while len((branch := self._branch(sign)).s) < count and not branch.ended:
-                self._reach((branch.s[-1] + 1e-9, 0.0)[:: 1 if sign == self._signs[0] else -1])
+                further = branch.s[-1] + 1e-9
+                self._reach((further, 0.0) if sign == self._signs[0] else (0.0, further))
         self._use(extent)
 
     def grow(self, lengths: tuple[float, float]) -> bool:
@@ -145,4 +146,4 @@ class FollowedTrack(Track):
         asked = [point for point in points if point != self.path.saddle]
         results = compute_hessians(self.context, [self._request(p, guess) for p in asked])
         found = {point: result.hessian for point, result in zip(asked, results, strict=True)}
-        return [found.get(point, self.saddle.hessian) for point in points]
+        return [self.saddle.hessian if (one := found.get(p)) is None else one for p in points]

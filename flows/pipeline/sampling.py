@@ -1,4 +1,4 @@
-"""The loop: choose s, get that Hessian, rerun QPMA, and lengthen the path where the rate needs it."""
+"""The loop: choose s, get that Hessian, rerun QPMA, and lengthen the path where needed."""
 
 from dataclasses import dataclass, replace
 from functools import cache

@@ -14,7 +14,6 @@ from qpma_core.path.modes import (
     with_tangent,
 )
 from qpma_core.path.quadratic import bond_model
-from qpma_core.sampling.interpolation import K
 from qpma_core.units import Array
 
 
@@ -45,7 +44,7 @@ class Frames:
 
     def _free_parts(self, point: int) -> tuple[Array, Array]:
         x, masses = self.path.coordinates[point], self.path.masses
-        bonds = K["prior"] * mass_weighted(bond_model(x, self._radii), masses)
+        bonds = mass_weighted(bond_model(x, self._radii), masses)
         if self._internals is None:
             return 0 * bonds, bonds
         term = self._internals.gradient_term(x, self.path.gradients[point], masses)

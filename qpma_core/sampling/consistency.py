@@ -6,8 +6,10 @@ how wrong that Hessian is, and in part how to put it right.
 
 import numpy as np
 
-from qpma_core.sampling.interpolation import K
 from qpma_core.units import Array
+
+_UNSEEN = 2.0  # the weight of changes that the sampled columns have not shown
+_NOISE = 1e-3  # the least noise in a misfit, relative to how much the columns vary
 
 
 def misfits(sampled: Array, weights: Array, tangents: Array, responses: Array) -> Array:
@@ -29,12 +31,12 @@ class Adjustment:
         )
         values = np.maximum(values, 0.0) + 1e-30
         spread = np.sqrt(values)
-        spread *= K["dfp"] * np.sqrt(values.sum()) / spread.sum()
+        spread *= _UNSEEN * np.sqrt(values.sum()) / spread.sum()
         along = tangents @ vectors
         pull = along * spread
         # The misfit's covariance is diagonal plus a low rank in this basis: Woodbury inverts it.
         diagonal = (pull * along).sum(axis=1)[:, None] * spread / 2
-        diagonal += (K["lam"] * values.sum() + noise)[:, None]
+        diagonal += (_NOISE * values.sum() + noise)[:, None]
         seen = np.moveaxis(vectors.T @ (variations @ tangents.T), 2, 0)
         low = np.concatenate([seen, pull[:, None] / np.sqrt(2)], axis=1)
         scaled, target = low / diagonal[:, None], misfit @ vectors

@@ -11,10 +11,12 @@ from qpma_core.path.modes import principal_axes
 from qpma_core.rates import partition
 from qpma_core.rates.bending import Bending
 from qpma_core.sampling.consistency import Adjustment, misfits
-from qpma_core.sampling.interpolation import Interpolation, K, SideInformation, geometry_distances
+from qpma_core.sampling.interpolation import Interpolation, SideInformation, geometry_distances
 from qpma_core.sampling.models import Conditions, EigenvalueModel, RateEstimate
 from qpma_core.sampling.uncertainty import Doubt
 from qpma_core.units import Array
+
+_DISAGREEMENT = 9.0  # the most that the two scales of variance may differ by
 
 
 class HessianModel(EigenvalueModel):
@@ -40,7 +42,7 @@ class HessianModel(EigenvalueModel):
         self.check = check or coarse_check(path)
         self.frames = Frames(path, radii, curvilinear)
         distances = geometry_distances(path.s, path.coordinates, radii)
-        order = K["order"] if whole_hessians else 1.5
+        order = 2.5 if whole_hessians else 1.5  # sorted eigenvalues have kinks
         self.interpolation = Interpolation(path.s, distances, side_information, order)
         self._bendings = [Bending(path.s, one.curvatures) for one in (path, self.check)]
         self._smooth = self._bendings[0].smooth
@@ -67,7 +69,7 @@ class HessianModel(EigenvalueModel):
         misfit = misfits(sampled, weights, tangents, self.frames.responses)
         noise = np.mean(misfit[points] ** 2)  # where the Hessian is known, the path is at fault
         misfit -= weights.T @ misfit[points]
-        if len(points) == 1 or interpolation.kind != "kernel" or not K["lam"]:
+        if len(points) == 1 or interpolation.kind != "kernel":
             return lambda point: np.tensordot(weights[:, point], sampled, 1), covariance, misfit
         contrasts = interpolation.contrasts(points)
         relative_noise = noise * len(contrasts) / np.maximum(covariance.diagonal(), 1e-12)
@@ -150,12 +152,10 @@ class HessianModel(EigenvalueModel):
         together = covariance**2 / (np.outer(variance, variance) + 1e-24)
         local = together @ (misfit**2).sum(axis=1) / (together @ variance + 1e-24)
         by_gradients = np.outer(local * variance, ratio)
-        spread = (
-            np.sqrt(K["mix"] * by_gradients + (1 - K["mix"]) * by_kernel)
-            if K["mix"] >= 0
-            else (by_gradients * by_kernel) ** 0.25
-        )
-        return Doubt(K["aV"] * spread[:, 0], K["aS"] * spread[:, 1:-1], K["at"] * spread[:, -1])
+        # A noisy path has misfits of its own, which no further Hessian would remove.
+        by_gradients = np.clip(by_gradients, by_kernel / _DISAGREEMENT, by_kernel * _DISAGREEMENT)
+        spread = np.sqrt((by_gradients + by_kernel) / 2)
+        return Doubt(spread[:, 0], spread[:, 1:-1], spread[:, -1])
 
     def step_error(self, estimate: RateEstimate) -> Array:
         spacing = super().step_error(estimate)

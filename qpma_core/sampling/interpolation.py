@@ -7,26 +7,14 @@ from typing import Literal
 import numpy as np
 
 from qpma_core.completion.algorithm import qpma
-from qpma_core.completion.side import kernel_side, matern, polynomial_side, unexplained_covariance
+from qpma_core.completion.side import kernel_side, matern, polynomial_side
 from qpma_core.units import Array
 
 SideInformation = Literal["kernel", "polynomial"]
-K = dict(
-    decay=2.2,
-    geom=1.5,
-    s=4.0,
-    order=2.5,
-    const=1.0,
-    prior=1.0,
-    lam=1e-3,
-    dfp=2.0,
-    mix=0.5,
-    cor=1.0,
-    at=1.0,
-    aS=1.0,
-    aV=1.0,
-    near=0.0,
-)
+_BOND_DECAY = 2.0  # per bohr
+_BOND_SCALE = 2.2  # length scales: of bond orders,
+_S_SCALE = 3.5  # and of s, in bohr·√amu
+_ROUGH = 0.3  # the share of the error that is taken not to cancel across a sampled point
 _MOST_TERMS = 6
 _NUGGET = 1e-8  # the share of a column's variance that is the engine's own noise
 
@@ -40,8 +28,8 @@ def geometry_distances(s: Array, coordinates: Array, radii: Array) -> Array:
     positions = coordinates.reshape(len(s), -1, 3)
     first, second = np.triu_indices(positions.shape[1], 1)
     lengths = np.linalg.norm(positions[:, first] - positions[:, second], axis=-1)
-    orders = np.exp(-K["decay"] * (lengths - radii[first] - radii[second]))
-    features = np.column_stack([(orders - orders.mean(axis=0)) / K["geom"], s / K["s"]])
+    orders = np.exp(-_BOND_DECAY * (lengths - radii[first] - radii[second]))
+    features = np.column_stack([(orders - orders.mean(axis=0)) / _BOND_SCALE, s / _S_SCALE])
     products = features @ features.T
     squares = products.diagonal()
     return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0.0))
@@ -52,7 +40,7 @@ class Interpolation:
 
     def __init__(self, s: Array, distances: Array, kind: SideInformation, order: float) -> None:
         self.s, self.kind = s, kind
-        self.kernel = matern(distances, order) + K["const"] + _NUGGET * np.eye(len(s))
+        self.kernel = matern(distances, order) + 1.0 + _NUGGET * np.eye(len(s))
 
     @cached_property
     def _root(self) -> Array:
@@ -73,11 +61,16 @@ class Interpolation:
         return weights
 
     def covariance(self, columns: Sequence[int], weights: Array) -> Array:
-        """The covariance, under the kernel, of the error that these weights leave."""
-        if self.kind == "kernel":
-            return unexplained_covariance(self._root, list(columns))
+        """The covariance, under the kernel, of the error that these weights leave.
+
+        A smooth kernel expects errors of opposite sign on the two sides of a sampled point, and
+        so expects them to cancel in the rate. Real ones do that less, so part of the correlation
+        is squared.
+        """
         residual = self._root - self._root[:, columns] @ weights
-        return residual.T @ residual
+        covariance = residual.T @ residual
+        deviation = np.sqrt(covariance.diagonal()) + 1e-12
+        return (1 - _ROUGH) * covariance + _ROUGH * covariance**2 / np.outer(deviation, deviation)
 
     def left_out(self, columns: Sequence[int]) -> tuple[Array, Array]:
         """Weights (sampled, sampled) that predict each column from the rest, and variances."""

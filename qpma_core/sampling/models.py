@@ -15,7 +15,7 @@ from qpma_core.sampling.sampler import Estimate
 from qpma_core.sampling.uncertainty import Doubt, rate_spread
 from qpma_core.units import Array, frequencies_from_eigenvalues
 
-COVERAGE = 2.0  # standard deviations in the stated error
+COVERAGE = 3.0  # standard deviations in the stated error; the errors have long tails
 
 
 @dataclass(frozen=True, eq=False)

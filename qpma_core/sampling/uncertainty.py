@@ -57,8 +57,9 @@ def rate_spread(
     doubt: Doubt,
     bending: tuple[Array, Array] | None,
 ) -> tuple[Array, Array]:
-    """The root-mean-square error of ln k at each temperature, and its covariance with the kernel's
-    error at each point. `bending` is κ and t̄ at the points.
+    """The spread of ln k at each temperature, and its covariance with the error at each point.
+
+    `bending` is κ and t̄ at the points.
     """
     deviation = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
     inverse = np.where(deviation > 1e-6, 1 / np.maximum(deviation, 1e-6), 0.0)
