@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapters.electronic_levels import electronic_levels
+from adapters.elements import covalent_radii
+from adapters.molecule import Molecule
 from adapters.symmetry import point_group
 from flows.pipeline.context import Context
 from flows.pipeline.points import Point
 from flows.pipeline.species import Role, Side
 from flows.results import Sourced, SpeciesSummary
+from qpma_core.path.connectivity import BONDED, relative_distances
 from qpma_core.rates.thermochemistry import Rotor, rotor
 from qpma_core.units import HARTREE_IN_WAVENUMBERS, Array
+
+_FREE = 50.0  # cm⁻¹
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,15 @@ class Described:
 
 def _sourced(override: object, found: object, source: str) -> Sourced:
     return {"value": override or found, "source": "config" if override else source}
+
+
+def _twisted_only(molecule: Molecule, masses: Array) -> bool:
+    """Whether the structure would be achiral without the hydrogens of its methyl groups."""
+    numbers = np.array(molecule.numbers)
+    bonded = relative_distances(molecule.coordinates, covalent_radii(molecule.numbers)) < BONDED
+    to_hydrogen = bonded & (numbers == 1)
+    kept = ~to_hydrogen[to_hydrogen.sum(axis=1) == 3].any(axis=0)
+    return not point_group(numbers[kept].tolist(), masses[kept], molecule.coordinates[kept]).chiral
 
 
 def describe(
@@ -53,6 +67,13 @@ def describe(
     electronic["value"] = [list(level) for level in electronic["value"]]
 
     wavenumbers = point.modes(masses)[0] * context.config.rates.frequency_scale
+    softest = wavenumbers[role == "saddle" :].min(initial=np.inf)
+    if group.chiral and not overrides[1] and softest < _FREE and _twisted_only(molecule, masses):
+        context.warn(
+            f"{point.origin}: the {role} is chiral only by the twist of a methyl group that turns "
+            f"almost freely ({softest:.0f} cm⁻¹), so its 2 mirror images may be one too many. "
+            "mirror_images = 1 for that structure overrides it."
+        )
     built = rotor(
         molecule.coordinates,
         masses,
