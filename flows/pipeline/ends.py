@@ -15,6 +15,7 @@ from flows.pipeline.points import Search, find_minima, run_searches
 from flows.pipeline.species import Side, Species, couples_to, separate_minima, single_points
 from flows.pipeline.track import Track
 from qpma_core.path.connectivity import Bond, bonds, end_bonds, fragments
+from qpma_core.path.quadratic import bond_model
 from qpma_core.units import HARTREE_IN_KCAL, Array
 
 _BOUND = 0.5 / HARTREE_IN_KCAL  # fragments held by less than this are not a complex
@@ -52,7 +53,11 @@ class End:
 
 def path_ends(context: Context, track: Track) -> list[End]:
     saddle, radii = track.saddle, covalent_radii(track.saddle.molecule.numbers)
-    searches = [Search(track.end(end), ORIGIN) for end in (0, 1)]
+    beyond_bonds = saddle.hessian - bond_model(saddle.molecule.coordinates, radii)
+    searches = [
+        Search(start, ORIGIN, beyond_bonds + bond_model(start.coordinates, radii))
+        for start in map(track.end, (0, 1))
+    ]
     if not context.can_explore:
         top = saddle.molecule.coordinates
         last = [search.molecule.coordinates for search in searches]
