@@ -122,7 +122,7 @@ def warn_of_range(context: Context, result: Result) -> None:
 def warn_of_isotope_effect(context: Context, parent: Kinetics, twin: Kinetics) -> None:
     def statistical(kinetics: Kinetics) -> float:
         groups = [[one.rotor for one in kinetics.saddles], *rotors(kinetics.reactants)]
-        saddle, *reactants = (sum(one.multiplier for one in group) for group in groups)
+        saddle, *reactants = (min(group, key=lambda one: one.energy).multiplier for group in groups)
         return saddle / np.prod(reactants)
 
     factor = statistical(parent) / statistical(twin)

@@ -9,6 +9,8 @@ from qpma_core.rates.tunnelling import transmission
 from qpma_core.units import HARTREE_IN_WAVENUMBERS, Array
 
 _SUBDIVISIONS = 10
+_NOISE = 50.0  # cm⁻¹: completion can leave a nearly free rotation this far below zero
+_MATTERS = 0.02  # of the rate's response to the potential
 _LARGEST_LOG = 690.0  # the largest factor that a float can hold
 
 
@@ -152,8 +154,7 @@ def path_factors(
             "The barrier vanishes once zero-point energy is added, so there is no tunnelling "
             "(κ = 1) and transition state theory is doubtful here."
         )
-    relevant = (by_potential + by_log_partition).max(axis=0) > 1e-3
-    warnings += _imaginary_warnings(s[relevant], frequencies[relevant], floor)
+    warnings += _imaginary_warnings(s, frequencies, floor, by_potential + by_log_partition)
     return PathFactors(
         adiabatic_potential=adiabatic,
         free_energy=free,
@@ -182,15 +183,16 @@ def _edge_warnings(s: Array, bottleneck: Array, temperatures: Array) -> list[str
     ]
 
 
-def _imaginary_warnings(s: Array, frequencies: Array, floor: float) -> list[str]:
+def _imaginary_warnings(s: Array, frequencies: Array, floor: float, shares: Array) -> list[str]:
+    """`shares` (temperatures, points) are how much of the rate's response comes from each point."""
     lowest = frequencies.min(axis=1, initial=np.inf) * HARTREE_IN_WAVENUMBERS
-    imaginary = lowest < -20
-    if not imaginary.any():
+    imaginary = (lowest < -_NOISE) & (shares.max(axis=0) > 1e-4)
+    if shares[:, imaginary].sum(axis=1).max() < _MATTERS:
         return []
     treatment = "raised to the frequency floor" if floor > 0 else "given no zero-point energy"
     first, last = s[imaginary][[0, -1]]
     place = f"at s = {first:.2f}" if first == last else f"between s = {first:.2f} and {last:.2f}"
     return [
-        f"A mode across the path is imaginary (down to {-lowest.min():.0f}i cm⁻¹) {place}, where "
-        f"it matters to the rate; it was {treatment}."
+        f"A mode across the path is imaginary (down to {-lowest[imaginary].min():.0f}i cm⁻¹) "
+        f"{place}, where it matters to the rate; it was {treatment}."
     ]
