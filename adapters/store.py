@@ -23,7 +23,7 @@ from adapters.molecule import Calculation, Molecule, Quantity
 from qpma_core.units import Array
 
 FORMAT = 1
-SAME_GEOMETRY = 1e-7  # bohr: more than two machines' arithmetic differs, less than any real step
+SAME_GEOMETRY = 1e-8  # bohr: more than two machines' arithmetic differs
 _MERGED = "all.jsonl"
 _WORTH_SYNCING = 0.5  # seconds of engine time
 _PLURAL = {"energy": "energies", "gradient": "gradients", "hessian": "hessians"}
@@ -141,9 +141,12 @@ class Store:
             near = [record for _, record in entries[first:last]]
         # One asked for as such comes first, so that later records never change an answer.
         for record in sorted(near, key=lambda record: record["quantity"] != quantity):
-            distance = np.abs(record["coordinates"] - molecule.coordinates).max()
-            if record[quantity] is not None and distance < SAME_GEOMETRY:
-                return Calculation(record["energy"], record["gradient"], record["hessian"])
+            shift = molecule.coordinates - record["coordinates"]
+            if record[quantity] is not None and np.abs(shift).max() < SAME_GEOMETRY:
+                energy, gradient = record["energy"], record["gradient"]
+                if gradient is not None:  # second differences of the energy would notice the shift
+                    energy += float(np.vdot(gradient, shift))
+                return Calculation(energy, gradient, record["hessian"])
         return None
 
     def add(

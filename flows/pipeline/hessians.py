@@ -1,7 +1,7 @@
 """Getting Hessians: analytic where the engine has them, else from batches of displacements."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -99,7 +99,8 @@ def _displace(
 
 
 def _from_differences(context: Context, requests: Sequence[HessianRequest]) -> list[Calculation]:
-    lab, assembled = context.lab, []
+    lab = context.lab
+    assembled: list[Calculation] = []
     plans = [
         _plan(
             lab, request, request.central or not lab.store.note(_clean_key(lab, request.molecule))
@@ -108,6 +109,9 @@ def _from_differences(context: Context, requests: Sequence[HessianRequest]) -> l
     ]
     results = _displace(context, requests, plans)
     for request, plan, (energies, gradients) in zip(requests, plans, results, strict=True):
+        if not plan.central and not plan.energies_fit(energies, gradients):
+            assembled += _from_differences(context, [replace(request, central=True)])
+            continue
         key = _clean_key(lab, request.molecule)
         if plan.central and lab.store.note(key) is None:
             lab.store.set_note(key, plan.one_sided_is_safe(energies, gradients))

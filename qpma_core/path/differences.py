@@ -22,6 +22,7 @@ from qpma_core.units import Array, frequencies_from_eigenvalues
 
 CENTRAL_STEP = 0.005  # bohr
 ONE_SIDED_STEP = 0.002
+_PLAUSIBLE = 1e-4  # hartree: the most that cubic terms add to a one-sided zero-point energy
 _CLEAN = 5e-6  # hartree: the most that noise may add to a one-sided zero-point energy
 
 
@@ -80,9 +81,18 @@ class Stencil:
         difference = weighted[:, 1 : count + 1] - weighted[:, count + 1 :]
         exact = (self.directions * difference).sum(axis=0) / (2 * self.lengths)
         error = (np.add(*self._cubic(energies, weighted)) - exact) * CENTRAL_STEP / ONE_SIDED_STEP
-        stiffness = np.maximum(np.abs(exact), 4e-3)
-        shift = frequencies_from_eigenvalues(stiffness) * error / stiffness / 4
-        return bool(np.linalg.norm(shift) < _CLEAN)
+        return bool(np.linalg.norm(_zero_point_shifts(exact, error)) < _CLEAN)
+
+    def energies_fit(self, energies: Array, gradients: Array) -> bool:
+        """Whether this one-sided stencil's energies correct it by no more than cubic terms do."""
+        curvatures, corrections = self._cubic(energies, (gradients / root_masses(self.masses)).T)
+        shifts = _zero_point_shifts(curvatures, corrections)
+        return bool(max(abs(shifts.sum()), np.linalg.norm(shifts)) < _PLAUSIBLE)
+
+
+def _zero_point_shifts(eigenvalues: Array, changes: Array) -> Array:
+    stiffness = np.maximum(np.abs(eigenvalues), 4e-3)
+    return frequencies_from_eigenvalues(stiffness) * changes / stiffness / 4
 
 
 def stencil(coordinates: Array, masses: Array, guess: Array, central: bool) -> Stencil:

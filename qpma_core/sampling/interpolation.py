@@ -16,7 +16,7 @@ _BOND_SCALE = 2.2  # length scales: of bond orders,
 _S_SCALE = 3.5  # and of s, in bohr·√amu
 _ROUGH = 0.3  # the share of the error that is taken not to cancel across a sampled point
 _MOST_TERMS = 6
-_NUGGET = 1e-8  # the share of a column's variance that is the engine's own noise
+_NUGGET = 1e-6  # the share of a column's variance that is the engine's own noise
 
 
 def geometry_distances(s: Array, coordinates: Array, radii: Array) -> Array:

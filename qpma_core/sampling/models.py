@@ -82,6 +82,10 @@ class EigenvalueModel:
         plain = estimate.factors.log_factors["cvt_zct"]
         return np.abs(coarse.log_best - plain) / 7  # cubic interpolation
 
+    def factors_of(self, eigenvalues: Array) -> PathFactors:
+        """The factors, without SCT, of a matrix (points, modes) completed by other means."""
+        return self._factors(eigenvalues, None, slice(None))
+
     def factors_at(self, estimate: RateEstimate, temperatures: Array) -> PathFactors:
         """The same completed path at other temperatures."""
         return self._factors(estimate.eigenvalues, estimate.mass, slice(None), temperatures)
