@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 
 from qpma_core.path.follow import Branch
 from qpma_core.path.modes import root_masses
+from qpma_core.path.smoothing import denoised, noisiness
 from qpma_core.units import Array
 
 
@@ -53,13 +54,15 @@ def from_geometries(
     energies: Array,
     gradients: Array | None = None,
     degree: int = 3,
+    smooth: bool = False,
 ) -> ReactionPath:
     """Tangent and curvature from a spline through the geometries.
 
     Without gradients, the path's own definition supplies them: dV/ds along the tangent.
     """
     root = root_masses(masses)
-    tangents, curvatures = _shape(s, coordinates * root, s, degree)
+    points = denoised(s, coordinates * root) if smooth else coordinates * root
+    tangents, curvatures = _shape(s, points, s, degree)
     if gradients is None:
         slopes = np.where(s == 0, 0.0, CubicSpline(s, energies)(s, 1))
         gradients = slopes[:, None] * tangents * root
@@ -105,8 +108,14 @@ def geometric_check(
 
 
 def coarse_check(path: ReactionPath) -> CurvatureCheck:
-    """Twice the step has at least four times the error: a third of the difference bounds it."""
-    return geometric_check(path, every_other(path.s), 1 / 3, 5)
+    """Twice the step has at least four times the error: a third of the difference bounds it.
+
+    On a noisy path the noise matters more, so the second opinion is the unsmoothed curvature.
+    """
+    noisy = noisiness(path.s, path.coordinates * root_masses(path.masses)) > 10
+    finely = np.median(np.diff(path.s)) < 0.08  # else high differences are the path's own shape
+    points = np.arange(len(path.s)) if noisy and finely else every_other(path.s)
+    return geometric_check(path, points, 1 / 3, 5)
 
 
 def joined(backward: Branch, forward: Branch, lengths: tuple[int, int]) -> ReactionPath:
@@ -123,5 +132,6 @@ def joined(backward: Branch, forward: Branch, lengths: tuple[int, int]) -> React
         both("points") / root,
         both("energies"),
         both("gradients") * root,
+        smooth=True,
         degree=5,  # these points are precise enough for it
     )

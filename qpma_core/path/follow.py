@@ -33,7 +33,9 @@ _MISS = 3e-4  # how far a point should lie from the extrapolation of those befor
 _TRUSTED = 0.02  # of the step: the longest correction that is left to the model alone
 _ZIGZAG = 0.002  # as a curvature: the least back-and-forth correction worth a second gradient
 _TURN = 4.0  # radians per step, in nominal steps
-_GROWTH, _LONGEST = 1.3, 3.0
+_GROWTH, _SHORTEST, _LONGEST = 1.3, 0.8, 3.0
+_STIFF_SADDLE = 0.05  # hartree/(bohr² amu), 1150i cm⁻¹: a flatter one is left with a longer step
+_ENERGY_NOISE = 2e-5  # hartree
 
 
 @dataclass(eq=False)
@@ -52,6 +54,7 @@ class Branch:
     gradients: list[Array]
     tangents: list[Array]
     hessian: Array  # the model at the last point
+    first_step: float
     next_step: float
     correction: Array  # what the model added to the last extrapolation
     costs: list[int] = field(default_factory=lambda: [0])  # gradients spent up to each point
@@ -69,8 +72,20 @@ def start_branch(
 ) -> Branch:
     """A branch that leaves the saddle along `mode`; `hessian` and `mode` are mass-weighted."""
     point = coordinates.ravel() * root_masses(masses)
+    first = step * float(np.clip(np.sqrt(_STIFF_SADDLE / abs(mode @ hessian @ mode)), 1, _LONGEST))
     return Branch(
-        masses, radii, step, [0.0], [point], [energy], [0 * point], [mode], hessian, step, 0 * point
+        masses,
+        radii,
+        step,
+        [0.0],
+        [point],
+        [energy],
+        [0 * point],
+        [mode],
+        hessian,
+        first,
+        first,
+        0 * point,
     )
 
 
@@ -157,13 +172,13 @@ class _Trial:
 
         drop = branch.energies[-1] - self.energy
         expected = (self.gradient + branch.gradients[-1]) @ (branch.points[-1] - trial) / 2
-        if drop < -1e-8 and len(branch.s) == 1 or drop <= 0 < expected:
+        if drop < -_ENERGY_NOISE or drop <= 0 and expected > _ENERGY_NOISE:
             return "climbs instead of descending"
         if self.tangent @ branch.tangents[-1] < 0.7 or self.tangent @ self.gradient >= 0:
             return "turns back"
-        if drop <= 0 or moved > 0.2 * self.length:
+        if expected <= 0 or moved > 0.2 * self.length:
             return "does not move downhill"
-        if abs(drop - expected) > 0.25 * expected + 2e-6:
+        if abs(drop - expected) > 0.25 * expected + _ENERGY_NOISE:
             return "has energies that disagree with its gradients"
         return ""
 
@@ -200,14 +215,12 @@ class _Trial:
         branch = self.branch
         turn = np.linalg.norm(self.tangent - branch.tangents[-1]) + 1e-12
         miss = np.linalg.norm(self.point - self.predicted) + 1e-12
-        growth = min(_GROWTH, _TURN * branch.step / turn)
-        if len(branch.s) > 2:
-            growth = min(growth, (_MISS / miss) ** 0.25 * branch.step / _DEFAULT_STEP)
-        else:
-            growth = min(growth, 1.0)
-        branch.next_step = float(
-            np.clip(self.length * max(growth, 0.6), branch.step / 4, branch.step * _LONGEST)
-        )
+        smooth = (_MISS / miss) ** 0.25 * branch.step / _DEFAULT_STEP if len(branch.s) > 2 else 1.0
+        # Noise also makes points miss, and shorter steps would magnify it: only a bend earns them.
+        wanted = max(self.length * smooth, _SHORTEST * branch.first_step)
+        wanted = min(wanted, self.length * _TURN * branch.step / turn)
+        wanted = min(max(wanted, 0.6 * self.length), _GROWTH * self.length)
+        branch.next_step = float(np.clip(wanted, branch.step / 4, branch.step * _LONGEST))
         branch.s.append(branch.s[-1] + self.length)
         branch.points.append(self.point)
         branch.energies.append(float(self.energy))
