@@ -204,7 +204,7 @@ def _print(rows: list[Row], headings: dict[str, str], cold: bool = False) -> Non
                 used = np.flatnonzero((row.temperatures < COLDEST) == cold)
                 values = f"{row.ours[used[0]]:.4g} / {row.pilgrim[used[0]]:.4g}"
                 span = "–".join(dict.fromkeys(f"{t:g}" for t in row.temperatures[used[[0, -1]]]))
-            cells.append(f"{values} ({row.gap(cold):+.1%})" if row else "")
+            cells.append(f"{values} ({row.gap(cold):+z.1%})" if row else "")
         print(f"| {name} | {span} | " + " | ".join(cells) + " |")
     print()
 
