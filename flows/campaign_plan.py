@@ -154,6 +154,11 @@ def _columns(table: Path, line: int, headings: list[str]) -> dict[int, Key]:
     return columns
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A row with more than a remark in it is a reaction, whose name may start with #."""
+    return cells[0].startswith("#") and not any(cells[1:])
+
+
 def _table_rows(table: Path, base: Path) -> Iterator[_Row]:
     from adapters.formats.cells import read_rows
 
@@ -167,7 +172,7 @@ def _table_rows(table: Path, base: Path) -> Iterator[_Row]:
             "row such as: name,saddle,charge"
         )
     columns = _columns(table, line, headings)
-    body = [row for row in rows[start + 1 :] if not row[1][0].startswith("# ")]
+    body = [row for row in rows[start + 1 :] if not _is_comment(row[1])]
     if not body:
         raise InputError(f"{table} lists no reaction. Add a row for each below the headings.")
     lines: dict[str, int] = {}

@@ -3,11 +3,14 @@
 import contextlib
 import contextvars
 import copy
+import functools
 import logging
 import os
+import pickle
 import sys
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
@@ -69,8 +72,20 @@ class Workers:
         return [future.result() for future in futures]
 
     def run(self, job: Job) -> Any:
-        answer = self.attempt(job, lambda parcel: self.client.submit(parcel, pure=False))
-        return cluster_worker.opened(answer)
+        def submit(parcel: cluster_worker.Parcel) -> Future:
+            # Dask unpickles a task on the scheduler and on the worker, before qpma is found there,
+            # so the task names nothing but the standard library.
+            names = {"loads": pickle.loads, "parcel": cloudpickle.dumps(parcel)}
+            work = functools.partial(eval, "loads(parcel)()", {}, names)
+            return self.client.submit(work, key=f"qpma-{uuid.uuid4().hex}")
+
+        try:
+            return cluster_worker.opened(self.attempt(job, submit))
+        except ImportError as error:
+            raise InputError(
+                f"{job.name}: a worker cannot import what it needs ({error}). Start the workers "
+                "in the Python environment that qpma is installed in."
+            ) from error
 
     def attempt(
         self,

@@ -4,6 +4,8 @@ import argparse
 import contextlib
 import os
 import time
+from pathlib import Path
+from typing import Any
 
 from adapters.errors import QpmaError
 
@@ -29,17 +31,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _serve() -> None:
     from prefect import serve
-    from prefect.types.entrypoint import EntrypointType
 
     from flows.prefect_flows import campaign_flow, reaction_flow
 
-    os.environ["PYTHONSAFEPATH"] = "1"  # a run must not import this directory's `flows`
-    deployments = [
-        flow.to_deployment("qpma", entrypoint_type=EntrypointType.MODULE_PATH)
-        for flow in (reaction_flow, campaign_flow)
-    ]
+    os.environ["PYTHONSAFEPATH"] = "1"  # a run must not import this directory's packages
+    entry = Path(__file__).resolve().with_name("prefect_served.py")
+    deployments: list[Any] = []
+    for flow in (reaction_flow, campaign_flow):
+        deployments.append(flow.to_deployment("qpma"))
+        deployments[-1].entrypoint = f"{entry}:{flow.fn.__name__}"
     print("Serving qpma-reaction/qpma and qpma-campaign/qpma, one run at a time.", flush=True)
-    serve(*deployments, limit=1, print_starting_message=False)  # type: ignore[arg-type]
+    serve(*deployments, limit=1, print_starting_message=False)
 
 
 def main(args: argparse.Namespace) -> int:

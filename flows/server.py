@@ -34,6 +34,7 @@ class Server:
     born: float
     machine: str
     dashboard: bool
+    job: str | None  # the Slurm job that it would be killed with
 
     @property
     def url(self) -> str:
@@ -77,7 +78,8 @@ def _join(home: Path, port: int | None) -> tuple[Server, IO[str]] | None:
             elif server.machine == this_machine():
                 path.unlink()
     for server, path in sorted(found, key=lambda entry: not entry[0].dashboard):
-        if port in (None, server.port):
+        lasting = server.dashboard or server.job in (None, os.environ.get("SLURM_JOB_ID"))
+        if port in (None, server.port) and lasting:
             with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
                 lease = stack.enter_context(path.open())
                 fcntl.flock(lease, fcntl.LOCK_SH | fcntl.LOCK_NB)  # refused if it is leaving
@@ -124,7 +126,8 @@ def _start(
             start_new_session=True,  # Ctrl-C is for the run, which then has a stop to record
         )
     born = birth(process.pid) or 0.0
-    server = Server(bound, process.pid, born, this_machine(), dashboard=port is not None)
+    job = os.environ.get("SLURM_JOB_ID")
+    server = Server(bound, process.pid, born, this_machine(), port is not None, job)
     json.dump(asdict(server), lease)
     lease.flush()
     return server, lease, process

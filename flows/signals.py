@@ -60,7 +60,9 @@ def _end_now(stop: Stop) -> None:
             action()
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
-            child.terminate()
+            # The Prefect server ends by itself, unless another run is using it.
+            if not any(word.endswith("server_process.py") for word in child.cmdline()):
+                child.terminate()
     with contextlib.suppress(OSError):
         show_cursor = "\x1b[?25h" if os.isatty(2) else ""
         os.write(2, f"{show_cursor}\n{stop.message}\n".encode())
