@@ -109,6 +109,8 @@ def _end_or_fail(branch: Branch, trouble: str) -> None:
     if len(slopes) > 3 and slopes[-1] < max(_FLAT, 0.1 * slopes.max()):
         branch.ended = True
         return
+    if branch.energies[-1] > branch.energies[0]:  # by steps so short that each passed for noise
+        trouble = "climbs instead of descending"
     raise PathError(f"{trouble} at {branch.s[-1]:.2f} bohr·√amu from the saddle")
 
 
