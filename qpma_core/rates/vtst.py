@@ -10,7 +10,7 @@ from qpma_core.units import HARTREE_IN_WAVENUMBERS, Array
 
 _SUBDIVISIONS = 10
 _NOISE = 50.0  # cm⁻¹: completion can leave a nearly free rotation this far below zero
-_MATTERS = 0.02  # of the rate's response to the potential
+_MATTERS = 0.01  # of the rate's response to the potential
 _LARGEST_LOG = 690.0  # the largest factor that a float can hold
 
 

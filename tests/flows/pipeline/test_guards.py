@@ -126,10 +126,11 @@ def test_methyl_and_methane_are_flagged_as_submerged_in_every_output(tmp_path):
 
 def test_imaginary_modes_along_the_path_are_flagged(tmp_path):
     """The bends of H + H₂ turn imaginary in Cartesian coordinates, and so lower the barrier."""
-    curvilinear = run(tmp_path, **exchange(tmp_path))
+    config = exchange(tmp_path) | {"temperatures": [200], "sampling": {"strategy": "dense"}}
+    curvilinear = run(tmp_path, **config)
     for floor in (0, 100):
         rates = {"coordinates": "cartesian", "frequency_floor": floor}
-        cartesian = run(tmp_path, **exchange(tmp_path), rates=rates)
+        cartesian = run(tmp_path, **config, rates=rates)
         assert_finite(cartesian)
         assert warned(cartesian, "is imaginary") and not warned(curvilinear, "is imaginary")
         assert best(cartesian)[0] > 1.5 * best(curvilinear)[0]

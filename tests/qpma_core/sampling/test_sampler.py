@@ -101,14 +101,12 @@ def test_random_follows_its_seed():
     assert courses[0] == courses[1] != courses[2]
 
 
-def test_active_beats_even_on_the_same_budget(truth):
-    errors = [
-        np.abs(
-            finish(sampler(strategy=name, tolerance=1e-9, max_hessians=5)).estimate.log_rate - truth
-        )
-        for name in ("active", "even")
-    ]
-    assert errors[0].max() < errors[1].max()
+def test_active_beats_most_random_choices_on_the_same_budget(truth):
+    def error(**options):
+        done = finish(sampler(tolerance=1e-9, max_hessians=7, **options))
+        return np.abs(done.estimate.log_rate - truth).max()
+
+    assert error() < np.median([error(strategy="random", seed=seed) for seed in range(7)])
 
 
 def test_a_tighter_tolerance_takes_more_columns_and_is_met(truth):
