@@ -150,18 +150,22 @@ def _gradient_file(path: Path) -> Structure:
     )
 
 
+def _written_hessian(path: Path, size: int) -> Array:
+    words = re.sub(r"\$.*", "", read_text(path)).split()
+    decimals = {len(word.partition(".")[2]) for word in words[-2:]}
+    if len(words) != size**2 or len(decimals) > 1:
+        raise tokens.cut_short(path, f"the Hessian does not have {size**2} whole numbers")
+    return tokens.numbers_in(words, path).reshape(size, size)
+
+
 def _hessian_file(path: Path, at: Structure) -> Array:
     """The Hessian, with the rotations that xtb projected out put back.
 
     Turning the molecule about an axis a turns its gradient too: H·(a × x) = a × g. That gives
     H on the rigid motions, and the file gives it on the rest.
     """
-    words = re.sub(r"\$.*", "", read_text(path)).split()
     size = at.coordinates.size
-    decimals = {len(word.partition(".")[2]) for word in words[-2:]}
-    if len(words) != size**2 or len(decimals) > 1:
-        raise tokens.cut_short(path, f"the Hessian does not have {size**2} whole numbers")
-    hessian = tokens.numbers_in(words, path).reshape(size, size)
+    hessian = _written_hessian(path, size)
     if at.gradient is None:
         return hessian
     rigid, turned = _rigid_motions(at.coordinates), _turned(at.gradient)
@@ -183,16 +187,27 @@ def _rigid_motions(coordinates: Array) -> Array:
 
 
 def _check_frequencies(text: str, result: Structure, path: Path, file: Path) -> None:
-    """Every job in a folder writes the same file name, so make sure that this one is ours."""
+    """Every job in a folder writes the same file name, so make sure that this one is ours.
+
+    Of a molecule that it calls linear, xtb projects nothing out and prints zeros for five modes.
+    Away from a stationary point the rotations have frequencies, so modes are matched by value.
+    """
     printed = jobs.last(r"((?:^eigval :.*\n)+)", text)
-    if printed is None or result.hessian is None:
+    if printed is None:
         return
-    listed = np.sort(tokens.numbers_in(re.findall(NUMBER, printed[1]), path))
+    listed = tokens.numbers_in(re.findall(NUMBER, printed[1]), path)
+    stiff = listed[listed > 300]
     rigid = _rigid_motions(result.coordinates)
     internal = np.eye(len(rigid)) - rigid @ np.linalg.pinv(rigid, rcond=1e-4)
     weights = np.repeat(atomic_masses[list(result.numbers)], 3) ** -0.5
-    matrix = internal @ result.hessian @ internal * np.outer(weights, weights)
-    ours = frequencies_from_eigenvalues(np.linalg.eigvalsh(matrix)) * HARTREE_IN_WAVENUMBERS
-    stiff = listed > 300
-    if len(listed) != len(ours) or np.any(np.abs(ours - listed)[stiff] > 1e-3 * listed[stiff]):
+    written = _written_hessian(file, len(rigid))
+
+    def gives_them(hessian: Array) -> bool:
+        eigenvalues = np.linalg.eigvalsh(hessian * np.outer(weights, weights))
+        ours = frequencies_from_eigenvalues(eigenvalues) * HARTREE_IN_WAVENUMBERS
+        return bool(np.all(np.abs(stiff[:, None] - ours).min(axis=1) <= 1e-3 * stiff))
+
+    if len(listed) != len(rigid) or not any(
+        map(gives_them, (written, internal @ written @ internal))
+    ):
         raise jobs.other_job(path, file, "the frequencies differ")

@@ -13,10 +13,6 @@ from adapters.molecule import Molecule
 from tests.support.engines import CATION, MINIMAL, SPRINGS, TURN, WATER, needs, turned
 from tests.support.springs import answer, springs
 
-LINEAR = pytest.mark.xfail(
-    raises=EngineError, reason="the reader's frequency check fails where xtb says `linear? true`"
-)
-
 
 @pytest.fixture
 def files(tmp_path):
@@ -229,7 +225,7 @@ def test_xtb_takes_its_method_from_options_or_the_command(files, tmp_path):
 
 
 @needs("xtb")
-@pytest.mark.parametrize("bend", [*(pytest.param(b, marks=LINEAR) for b in (0, 0.003, 0.03)), 0.3])
+@pytest.mark.parametrize("bend", [0, 0.003, 0.03, 0.3])
 def test_xtbs_hessian_of_a_nearly_linear_molecule(files, tmp_path, bend):
     stretched = Molecule((1, 6, 7), np.array([[bend, 0, -2.1], [0, 0, 0], [0, 0, 2.2]]), 0, 1)
     tblite = build_engine(EngineSettings(), tmp_path)
