@@ -70,7 +70,7 @@ def _config_text(path: Path) -> str:
         raise InputError(f"{path}: no such file.{_near_file(path)}")
     if path.stat().st_size > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is over {MAX_CONFIG_BYTES // 10**6} MB, so it is not a config.")
-    return read_text(path)
+    return read_text(path, exact=True)
 
 
 def _anchored(value: Any, base: Path) -> Any:

@@ -23,11 +23,14 @@ def read_rows(path: Path) -> Rows:
     Titles and comments are rows like any other, and decimal commas are left as they are. Of a
     workbook this is the first visible sheet that holds anything.
     """
-    return next(iter(read_sheets(path).values()), [])
+    return next(iter(read_sheets(path, exact=True).values()), [])
 
 
-def read_sheets(path: Path) -> dict[str, Rows]:
-    """The rows of each visible sheet that holds anything. A text file is one sheet, named ""."""
+def read_sheets(path: Path, exact: bool = False) -> dict[str, Rows]:
+    """The rows of each visible sheet that holds anything. A text file is one sheet, named "".
+
+    `exact` is that of `read_text`.
+    """
     path = Path(path)
     try:
         with path.open("rb") as file:
@@ -41,7 +44,7 @@ def read_sheets(path: Path) -> dict[str, Rows]:
             f"{path}: this kind of workbook cannot be read. Save it as .xlsx, without a password, "
             "or as CSV."
         )
-    sheets = _workbook(path) if start.startswith(b"PK\x03\x04") else {"": _delimited(path)}
+    sheets = _workbook(path) if start.startswith(b"PK\x03\x04") else {"": _delimited(path, exact)}
     return {name: rows for name, rows in sheets.items() if rows}
 
 
@@ -50,8 +53,8 @@ def _trimmed(rows: Rows) -> Rows:
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
-def _delimited(path: Path) -> Rows:
-    text = re.sub(r"\r+\n|\r", "\n", read_text(path))
+def _delimited(path: Path, exact: bool) -> Rows:
+    text = re.sub(r"\r+\n|\r", "\n", read_text(path, exact))
     declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)
     if declared:
         return _split("\n" + text[declared.end() :], declared[1], path)
