@@ -1,5 +1,6 @@
 """Numbers, element names and matrices as chemistry programs and people write them."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 
@@ -54,7 +55,11 @@ def number(token: str, where: object) -> float:
 
 def numbers_in(tokens: str | Iterable[str], where: object) -> Array:
     """Every number of a block of text, or of a list of words."""
-    words = tokens.split() if isinstance(tokens, str) else tokens
+    words = tokens.split() if isinstance(tokens, str) else list(tokens)
+    with contextlib.suppress(ValueError):  # plain numbers, as nearly all are, are read at once
+        values = np.array(list(map(float, words)), dtype=float)
+        if np.all(np.abs(values) < _LARGEST) and "_" not in "".join(words):
+            return values
     return np.array([number(word, where) for word in words], dtype=float)
 
 
