@@ -47,6 +47,17 @@ class Structure:
     level: str | None = None  # "method/basis" as the file gives it
 
 
+@dataclass(frozen=True)
+class Well:
+    """The species beyond one end of a path, together: all that their zero-point level needs."""
+
+    energy: float  # hartree, counted from the saddle, at the path's level of theory
+    wavenumbers: tuple[float, ...]  # cm⁻¹, for the path's masses; not scaled, and without a floor
+
+
+Wells: TypeAlias = tuple[Well | None, Well | None]  # at negative s, and at positive s
+
+
 @dataclass(frozen=True, eq=False)
 class RecordedPath:
     """A path from a file: one frame, ascending s, and s = 0 exactly at the saddle."""
@@ -64,3 +75,4 @@ class RecordedPath:
     tangents: Array | None = None  # (points, 3·atoms), mass-weighted; qpma's own paths have them
     curvatures: Array | None = None  # likewise
     warnings: tuple[str, ...] = ()
+    wells: Wells = (None, None)  # as far as the run that saved the path knew them

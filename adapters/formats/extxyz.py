@@ -14,10 +14,11 @@ from adapters.errors import InputError
 from adapters.formats import tokens, xyz_comment
 from adapters.formats.path_frame import chords
 from adapters.formats.xyz import Frame
-from adapters.molecule import RecordedPath
+from adapters.molecule import RecordedPath, Well
 from qpma_core.units import BOHR_IN_ANGSTROM, HARTREE_IN_EV, Array
 
 FORMAT = "1"
+_WELLS = ("well_before", "well_after")
 
 # Units are converted in decimal, with digits to spare, so that the conversion can be undone.
 _DIGITS = Context(prec=19)
@@ -53,6 +54,10 @@ def path_text(path: RecordedPath) -> str:
         comment = f"Properties=species:S:1{layout} s={float(s)!r} energy={energy} {common}"
         comment += f" point={point}"
         if point == 0:
+            for key, well in zip(_WELLS, path.wells, strict=True):
+                if well is not None:
+                    words = _exact(np.array([well.energy, *well.wavenumbers]))
+                    comment += f" {key}={_quote(' '.join(words))}"
             comment += "".join(f" warning_{i}={_quote(w)}" for i, w in enumerate(path.warnings))
         lines += [str(atoms), comment]
         for atom, number in enumerate(path.numbers):
@@ -123,7 +128,13 @@ def _read_saved(frames: list[Frame], path: Path) -> RecordedPath:
         tangents=None if tangents is None else tangents.reshape(len(frames), -1),
         curvatures=None if curvatures is None else curvatures.reshape(len(frames), -1),
         warnings=tuple(text for key, text in first.info.items() if key.startswith("warning_")),
+        wells=(_well(first, _WELLS[0]), _well(first, _WELLS[1])),
     )
+
+
+def _well(frame: Frame, key: str) -> Well | None:
+    values = tokens.numbers_in(frame.info.get(key, ""), f"{frame.where}, {key}").tolist()
+    return Well(values[0], tuple(values[1:])) if values else None
 
 
 def hessian_of(frame: Frame) -> Array | None:

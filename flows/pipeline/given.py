@@ -115,9 +115,7 @@ class GivenTrack(Track):
     ) -> None:
         origin = source_name(files)
         self.masses, self._origin = recorded.masses, origin
-        self.folder = (
-            None if recorded.tangents is None else files[0].parent
-        )  # of the run that saved it
+        self.wells = recorded.wells
         if recorded.tangents is None:  # qpma's own file holds the warnings of another run
             context.warn(*recorded.warnings)
         if min((recorded.s < 0).sum(), (recorded.s > 0).sum()) < 2:

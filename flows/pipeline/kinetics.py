@@ -10,9 +10,9 @@ from flows.pipeline.context import Context
 from flows.pipeline.dual_level import Correction, corrected_sides
 from flows.pipeline.rotors import Described, describe, describe_side
 from flows.pipeline.sampling import PathSampling, Sampled
-from flows.pipeline.saved_levels import save_levels, with_saved_levels
 from flows.pipeline.sides import Sides
 from flows.pipeline.track import Track
+from flows.pipeline.wells import end_levels, note_wells
 from qpma_core.path.modes import centred, root_masses
 from qpma_core.rates.thermochemistry import Rotor, log_tst_rate, lowest_level
 from qpma_core.sampling.models import Conditions
@@ -60,6 +60,8 @@ def compute_kinetics(
     context: Context, name: str, tracks: Sequence[Track], sides: Sides, parent_masses: Array | None
 ) -> Kinetics:
     masses = tracks[0].masses
+    for track in tracks:
+        note_wells(context, track, sides, masses)
     corrections = [Correction(context, track) for track in tracks]
     energies = [t.saddle.energy + c.at_saddle for t, c in zip(tracks, corrections, strict=True)]
     sides = corrected_sides(context, sides, energies[0])
@@ -85,16 +87,14 @@ def compute_kinetics(
     for number, (track, correction) in enumerate(zip(tracks, corrections, strict=True)):
         label = "-".join(filter(None, [name, f"conformer-{number + 1}" if number else ""]))
         context.observer.stage("Sampling Hessians" + (f" ({label})" if label else ""))
-        beyond = (grounds[track.reactant_end], grounds[1 - track.reactant_end])
         conditions = replace(
             base_conditions(context),
-            levels=with_saved_levels(context, track, beyond),
+            levels=end_levels(context, track, grounds),
             ladder=_ladder(context, track, sides, grounds[0]),
         )
         own = log_tst[number] if kinetics.unit else np.zeros(len(context.temperatures))
         sampling = PathSampling(context, track, conditions, correction)
         kinetics.paths.append(sampling.run(label, own, kinetics.unit))
-        save_levels(context, track, conditions.levels)
     return kinetics
 
 
@@ -106,8 +106,8 @@ def _ladder(
         return None
     if ground is None or sides.reactants is None or len(sides.reactants) != 1:
         raise InputError(
-            "rates.quantised_reactant needs one reactant, whose vibrational levels it uses. "
-            "Give it in reaction.reactants, or remove the key."
+            "rates.quantised_reactant needs one reactant, but the path leads to separate "
+            "molecules. Give their complex in reaction.reactants, or remove the key."
         )
     species = sides.reactants[0]
     lowest = int(np.argmin([conformer.energy for conformer in species.conformers]))

@@ -49,4 +49,5 @@ def _recorded(path: Sampled) -> RecordedPath | None:
         level=track.level,
         tangents=curve.tangents,
         curvatures=curve.curvatures,
+        wells=track.wells,
     )

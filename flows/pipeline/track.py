@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
-from adapters.molecule import Molecule
+from adapters.molecule import Molecule, Wells
 from flows.pipeline.context import Context, signed
 from flows.pipeline.hessians import HessianRequest
 from flows.pipeline.points import Point
@@ -26,6 +26,7 @@ class Track(ABC):
     candidates: Array | None = None  # where Hessians can be had, if not everywhere
     check: CurvatureCheck | None = None
     level: str | None = None
+    wells: Wells = (None, None)
 
     @property
     def gradients_spent(self) -> int:

@@ -10,7 +10,7 @@ from ase.units import Bohr, Hartree
 from adapters.errors import InputError
 from adapters.formats.extxyz import path_text
 from adapters.formats.paths import read_path
-from adapters.molecule import RecordedPath
+from adapters.molecule import RecordedPath, Well
 from tests.support import model_molecule as model
 from tests.support.cutting import cuts_with_other_data, same_data
 
@@ -40,6 +40,7 @@ PATH = recorded(
     tangents=(NEAR[2] - NEAR[0]) / 2e-4,
     curvatures=(NEAR[2] - 2 * NEAR[1] + NEAR[0]) / 1e-8,
     warnings=("It says charge=3 and energy=1.", "Two."),
+    wells=(Well(-0.1 / 3, (1595.1, 3657.05, 1e4 / 3)), None),
 )
 
 
@@ -51,6 +52,7 @@ def file(tmp_path):
 
 def test_a_saved_path_comes_back_bit_for_bit(file):
     assert same_data(read_path([file]), PATH)
+    assert read_path([file]).wells == PATH.wells
     assert cuts_with_other_data(file, lambda: read_path([file]), 100) == []
     bare = replace(PATH, gradients=None, hessians={}, tangents=None, curvatures=None, level=None)
     file.write_text(path_text(bare))
