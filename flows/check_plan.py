@@ -1,15 +1,13 @@
 """What a run would do with a config, as labelled lines."""
 
-from pathlib import Path
-
 from adapters.elements import formula, symbols
 from adapters.engines.build import describe_engine
 from adapters.formats.eigenvalue_table import is_table
 from adapters.molecule import Molecule, RecordedPath
 from flows.config import Config
 from flows.inputs import Inputs, Saddle, can_explore, read_inputs
-from flows.inputs_species import Declared, is_finished
-from flows.inputs_table import read_source_table
+from flows.inputs_species import Declared
+from flows.inputs_table import SourceTable
 from flows.report_numbers import counted
 
 Fields = list[tuple[str, str]]
@@ -17,10 +15,9 @@ Fields = list[tuple[str, str]]
 
 def reaction_plan(config: Config) -> tuple[Fields, list[str]]:
     """What the reaction's files hold and what will be done with them, and the readers' warnings."""
-    sources = config.path.source
-    if sources and is_table(sources[0][0]):
-        return _table_plan(config, sources[0][0])
     inputs = read_inputs(config)
+    if isinstance(inputs, SourceTable):
+        return _table_plan(inputs)
     fields = [("Saddle", _saddle(saddle)) for saddle in inputs.saddles]
     paths = [(saddle.path, saddle.origin) for saddle in inputs.saddles if saddle.path]
     fields += [("Path", _path(*path)) for path in paths] or [
@@ -74,14 +71,14 @@ def settings_plan(config: Config) -> Fields:
     return fields
 
 
-def _table_plan(config: Config, file: Path) -> tuple[Fields, list[str]]:
-    table = read_source_table(config, file)
+def _table_plan(source: SourceTable) -> tuple[Fields, list[str]]:
+    table = source.table
     points, modes = table.eigenvalues.shape
     path = (
-        f"{file.name}: a table of {counted(modes, 'mode')} at {counted(points, 'point')}, "
+        f"{source.origin}: a table of {counted(modes, 'mode')} at {counted(points, 'point')}, "
         f"{table.computed.sum()} computed, from s = {table.s[0]:.2f} to {table.s[-1]:.2f}"
     )
-    return [("Path", path), ("Reactants", "none, so factors over TST only")], table.warnings
+    return [("Path", path), ("Reactants", "none, so factors over TST only")], source.warnings
 
 
 def _state(molecule: Molecule) -> str:
@@ -110,11 +107,11 @@ def _side(label: str, declared: list[Declared] | None) -> Fields:
         (
             label,
             f"{conformer.file.name}: {_state(molecule)}; "
-            + ("a finished job" if is_finished(structure) else "to be computed"),
+            + ("a finished job" if finished else "to be computed"),
         )
         for one in declared or []
-        for conformer, structure, molecule in zip(
-            one.entry.file, one.structures, one.molecules, strict=True
+        for conformer, molecule, finished in zip(
+            one.entry.file, one.molecules, one.finished, strict=True
         )
     ]
 

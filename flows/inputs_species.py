@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 from adapters.elements import formula
 from adapters.engines.build import check_engine
@@ -30,9 +31,12 @@ class Declared:
     entry: Species
     structures: list[Structure]
     molecules: list[Molecule]
+    finished: list[bool]  # whether each is a job to be used as it is
 
 
-def read_declared(entries: Sequence[Species], whole: Molecule, key: str) -> list[Declared]:
+def read_declared(
+    entries: Sequence[Species], whole: Molecule, key: str, can_explore: bool
+) -> list[Declared]:
     """Read one side's files, and make sure that they add up to the saddle."""
     declared = []
     for entry in entries:
@@ -50,7 +54,8 @@ def read_declared(entries: Sequence[Species], whole: Molecule, key: str) -> list
                 f"{key}: the conformers in {', '.join(c.file.name for c in entry.file)} differ in "
                 "formula, charge or multiplicity. List different molecules as separate entries."
             )
-        declared.append(Declared(entry, structures, molecules))
+        finished = [_is_finished(structure, can_explore) for structure in structures]
+        declared.append(Declared(entry, structures, molecules, finished))
     parts = [one.molecules[0] for one in declared]
     names = " + ".join(one.entry.file[0].file.name for one in declared)
     if Counter(n for part in parts for n in part.numbers) != Counter(whole.numbers):
@@ -70,25 +75,23 @@ def read_declared(entries: Sequence[Species], whole: Molecule, key: str) -> list
     return declared
 
 
-def is_finished(structure: Structure) -> bool:
-    """Whether the file is a finished job. An atom's needs no Hessian."""
-    is_atom = len(structure.numbers) == 1
-    return structure.hessian is not None or (is_atom and structure.energy is not None)
+def _is_finished(structure: Structure, can_explore: bool) -> bool:
+    """An atom needs no Hessian, but an energy of unknown level is recomputed where it can be."""
+    is_atom = len(structure.numbers) == 1 and structure.energy is not None
+    return structure.hessian is not None or (is_atom and (bool(structure.level) or not can_explore))
 
 
 def check_declared(declared: Sequence[Declared], engine: EngineSettings, level: str | None) -> None:
     """Finished jobs must be at the path's `level`, and the engine must take all the others."""
+    jobs = []
     for one in declared:
-        for conformer, structure, molecule in zip(
-            one.entry.file, one.structures, one.molecules, strict=True
+        for conformer, structure, molecule, finished in zip(
+            one.entry.file, one.structures, one.molecules, one.finished, strict=True
         ):
             origin = conformer.file.name
-            if is_finished(structure):
-                if same_level(structure.level, level) is False:
-                    raise InputError(
-                        f"{origin}: it was computed with {structure.level}, but the path with "
-                        f"{level}. Compute it at the path's level, or give its geometry alone."
-                    )
+            if finished:
+                _check_job(structure, origin, level)
+                jobs.append((origin, structure.level))
             elif engine.kind == "recorded":
                 raise InputError(
                     f'{origin}: it holds no Hessian, and the "recorded" engine cannot compute '
@@ -96,3 +99,20 @@ def check_declared(declared: Sequence[Declared], engine: EngineSettings, level: 
                 )
             else:
                 check_engine(engine, molecule)
+    # The jobs must agree with each other, even if the path does not name its level.
+    for (first, own), (second, other) in combinations(jobs, 2):
+        if same_level(own, other) is False:
+            raise InputError(
+                f"{first} was computed with {own}, but {second} with {other}. Compute reactants, "
+                "products and path at one level of theory."
+            )
+
+
+def _check_job(structure: Structure, origin: str, level: str | None) -> None:
+    if same_level(structure.level, level) is False:
+        raise InputError(
+            f"{origin}: it was computed with {structure.level}, but the path with {level}. "
+            "Compute it at the path's level, or give its geometry alone."
+        )
+    if structure.energy is None:
+        raise InputError(f"{origin}: it holds a Hessian but no energy. Give the job's main output.")

@@ -1,14 +1,24 @@
 """Reads a table of eigenvalues that a config gives as its path."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from adapters.errors import InputError
 from adapters.formats.eigenvalue_table import EigenvalueTable, read_table
 from flows.config import Config
+from flows.table_barrier import MIRRORED, Barrier, find_barrier
 
 
-def read_source_table(config: Config, file: Path) -> EigenvalueTable:
-    """The table, if it has energies and the config asks for nothing that needs a geometry."""
+@dataclass(frozen=True, eq=False)
+class SourceTable:
+    origin: str
+    table: EigenvalueTable
+    barrier: Barrier
+    warnings: list[str]
+
+
+def read_source_table(config: Config, file: Path) -> SourceTable:
+    """The table, if it has a barrier and the config asks for nothing that needs a geometry."""
     if config.engine.kind != "recorded":
         raise InputError(
             f"{file}: a table of eigenvalues has no geometries for an engine to compute. Set "
@@ -29,6 +39,22 @@ def read_source_table(config: Config, file: Path) -> EigenvalueTable:
             f"{file}: a table has no geometries, so remove {given[0]} from the config."
         )
     table = read_table(file)
-    if table.energies is None:
+    warnings = list(table.warnings)
+    barrier = find_barrier(table, file, warnings)
+    top = table.s[barrier.saddle]
+    if barrier.lack == "energies":
         raise InputError(f"{file}: a rate needs the energy at each s. Add a column named energy.")
-    return table
+    if barrier.lack == "barrier":
+        raise InputError(f"{file}: the energies show no barrier. Check the column named energy.")
+    if barrier.lack == "branch":
+        raise InputError(
+            f"{file}: the energy is highest at s = {top:g}, at the table's end. Give both "
+            "branches, as far as they descend; for half of a symmetric path, count s from the top."
+        )
+    if table.s.size < (3 if barrier.mirrored else 5):
+        raise InputError(f"{file}: a rate needs at least five rows, or three of half a path.")
+    if barrier.mirrored:
+        warnings.append(MIRRORED)
+    if top != 0:
+        warnings.append("In the results, s is counted from the saddle.")
+    return SourceTable(file.name, table, barrier, warnings)

@@ -10,6 +10,7 @@ import numpy as np
 
 from adapters.lab import Lab
 from flows.config import Config
+from flows.inputs import can_explore
 from flows.runner import Job, Observer, Runner
 from qpma_core.units import HARTREE_IN_WAVENUMBERS, Array
 
@@ -47,9 +48,7 @@ class Context:
 
     @property
     def can_explore(self) -> bool:
-        """Whether the engine answers any geometry without the user's help."""
-        engine = self.config.engine
-        return engine.kind != "recorded" and (engine.kind != "files" or bool(engine.command))
+        return can_explore(self.config)
 
     def run(self, jobs: Sequence[Job]) -> list[Any]:
         if not jobs:

@@ -29,7 +29,6 @@ class Correction:
         elif self.settings.engine is None:
             self._read_given(self.settings.path_energies)
         else:
-            check_engine(self.settings.engine, track.saddle.molecule)
             (energy,) = self._single_points([track.saddle.molecule.coordinates])
             self._known[0.0] = energy - track.saddle.energy
             # The points depend on how the path grew, which a resumed run does not go through.

@@ -10,9 +10,10 @@ from adapters.errors import EngineError, InputError
 from adapters.matching import match_fragments, shape_distance
 from adapters.molecule import Molecule
 from adapters.store import digest
+from flows.inputs_species import couples_to
 from flows.pipeline.context import Context
 from flows.pipeline.points import Search, find_minima, run_searches
-from flows.pipeline.species import Side, Species, couples_to, separate_minima, single_points
+from flows.pipeline.species import Side, Species, separate_minima, single_points
 from flows.pipeline.track import Track
 from qpma_core.path.connectivity import Bond, bonds, end_bonds, fragments
 from qpma_core.path.quadratic import bond_model

@@ -3,19 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from adapters.elements import covalent_radii
 from adapters.engines.build import engine_level
 from adapters.errors import InputError
-from adapters.formats.levels import same_level
-from adapters.formats.structure import read_structure
-from adapters.matching import shape_distance
-from adapters.molecule import Calculation, Molecule, RecordedPath, Structure
+from adapters.molecule import Calculation, Molecule, RecordedPath
 from adapters.store import digest
-from flows.config import Conformer
 from flows.pipeline.context import Context
 from flows.pipeline.hessians import HessianRequest, compute_hessians
 from flows.pipeline.points import check_saddle, point_from
@@ -26,53 +21,7 @@ from qpma_core.units import HARTREE_IN_KCAL, Array
 
 _FINE = 0.025  # bohr·√amu: on a finer path, neighbouring gradients give the curvature
 _THINNED = 0.045  # the least spacing kept of a fine path, whose noise a spline would magnify
-_SAME_SADDLE, _NEAR_SADDLE = 0.1, 1.5  # bohr: for a finished job, and for a guess
 _WIDEST = 0.21  # the widest gap between recorded Hessians that still makes a usable grid
-
-
-def source_name(files: Sequence[Path]) -> str:
-    return " + ".join(file.name for file in files)
-
-
-def top_of(path: RecordedPath) -> Structure:
-    top = path.coordinates[np.abs(path.s).argmin()]
-    return Structure(path.numbers, top, path.charge, path.multiplicity)
-
-
-def paired_with_saddles(
-    paths: Sequence[RecordedPath], origins: Sequence[str], conformers: Sequence[Conformer]
-) -> tuple[list[RecordedPath], list[Conformer]]:
-    """The paths, completed by what their saddles' files say, and those saddles in their order."""
-    from scipy.optimize import linear_sum_assignment
-
-    saddles = [read_structure(conformer.file) for conformer in conformers]
-    shapes = [[(s.numbers, s.coordinates) for s in some] for some in (map(top_of, paths), saddles)]
-    gaps = np.array([[shape_distance(top, saddle) for saddle in shapes[1]] for top in shapes[0]])
-    order = linear_sum_assignment(np.minimum(gaps, 1e3))[1]
-    completed = []
-    for number, (path, partner) in enumerate(zip(paths, order, strict=True)):
-        saddle, name = saddles[partner], conformers[partner].file.name
-        finished = saddle.hessian is not None
-        if gaps[number, partner] > (_SAME_SADDLE if finished else _NEAR_SADDLE):
-            raise InputError(
-                f"reaction.saddle: {name} is not the saddle of the path {origins[number]}. Give "
-                "the one that the path starts from, or leave the key out."
-            )
-        level = saddle.level if finished else None
-        if same_level(level, path.level) is False:
-            raise InputError(
-                f"{name} was computed with {level}, but the path {origins[number]} with "
-                f"{path.level}. Use one level of theory."
-            )
-        completed.append(
-            replace(
-                path,
-                charge=saddle.charge if path.charge is None else path.charge,
-                multiplicity=path.multiplicity or saddle.multiplicity,
-                level=path.level or level,
-            )
-        )
-    return completed, [conformers[partner] for partner in order]
 
 
 def _thinned(s: Array, held: Array) -> Array:
@@ -111,17 +60,10 @@ class GivenTrack(Track):
     """The file's points, with the file's own sign of s."""
 
     def __init__(
-        self, context: Context, recorded: RecordedPath, state: Molecule, files: Sequence[Path]
+        self, context: Context, recorded: RecordedPath, state: Molecule, origin: str
     ) -> None:
-        origin = source_name(files)
-        self.masses, self._origin = recorded.masses, origin
-        self.wells = recorded.wells
-        if recorded.tangents is None:  # qpma's own file holds the warnings of another run
-            context.warn(*recorded.warnings)
-        if min((recorded.s < 0).sum(), (recorded.s > 0).sum()) < 2:
-            raise InputError(
-                f"{origin}: the path needs at least two points on each side of the saddle."
-            )
+        self.masses, self._origin, self.wells = recorded.masses, origin, recorded.wells
+        context.warn(*recorded.warnings)
         self.path, points, from_gradient = _curve(recorded)
         if self.path.s[self.path.saddle] != 0:
             raise InputError(
@@ -135,11 +77,6 @@ class GivenTrack(Track):
         if engine.kind == "recorded":
             context = replace(context, lab=replace(context.lab, recorded=recorded))
             self.candidates = np.flatnonzero(np.isin(points, list(recorded.hessians)))
-        elif same_level(recorded.level, engine_level(engine)) is False:
-            raise InputError(
-                f"{origin}: the path was computed with {recorded.level}, but [engine] gives "
-                f"{engine_level(engine)}. Use the path's own level for its Hessians."
-            )
         self.context = context
         molecule = state.at(self.path.coordinates[self.path.saddle])
         guess = partial(model_hessian, molecule.coordinates, covalent_radii(molecule.numbers))

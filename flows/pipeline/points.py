@@ -158,8 +158,6 @@ def _gradient(lab: Lab, molecule: Molecule) -> Calculation:
 def find_saddle(context: Context, guess: Molecule, origin: str, hessian: Array | None) -> Point:
     """Refine a guess, and make sure that it is a first-order saddle near the guess."""
     lab, radii = context.lab, covalent_radii(guess.numbers)
-    if len(guess.numbers) < 3:
-        raise InputError(f"{origin}: a saddle needs at least three atoms. Check the file.")
     first = lab.find(guess, "gradient")
     first = first or context.run([job("Gradient at the guess", _gradient, lab, guess)])[0]
     assert first.gradient is not None

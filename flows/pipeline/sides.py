@@ -8,16 +8,10 @@ import numpy as np
 from adapters.elements import covalent_radii, formula
 from adapters.errors import InputError
 from adapters.matching import match_fragments
+from flows.inputs_species import Declared
 from flows.pipeline.context import Context
 from flows.pipeline.ends import End, path_ends, sides_at
-from flows.pipeline.species import (
-    Declared,
-    Side,
-    Species,
-    check_levels,
-    compute_declared,
-    same_shape,
-)
+from flows.pipeline.species import Side, Species, compute_declared, same_shape
 from flows.pipeline.track import Track
 from qpma_core.path.connectivity import bonds, fragments
 from qpma_core.path.mirror import Mirror
@@ -41,16 +35,8 @@ def resolve_sides(
     context: Context, tracks: Sequence[Track], declared: Sequence[list[Declared] | None]
 ) -> Sides:
     """Find both sides, and turn every track to start from the reactants."""
-    reaction, first = context.config.reaction, tracks[0]
-    check_levels([one for side in declared for one in side or []])
-    sides = [
-        None if one is None else compute_declared(context, one, first.level) for one in declared
-    ]
-    if "fragments" in (reaction.reactants, reaction.products) and not context.can_explore:
-        raise InputError(
-            'reaction: "fragments" needs an engine that can minimise them. Give each as a '
-            "finished frequency job instead."
-        )
+    first = tracks[0]
+    sides = [None if one is None else compute_declared(context, one) for one in declared]
     if not any(sides) and not context.can_explore:
         return Sides(None, None)
 

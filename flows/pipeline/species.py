@@ -1,10 +1,8 @@
-"""Reactants and products: reading the declared ones, and computing what their files lack."""
+"""Reactants and products: computing what their files lack."""
 
 import threading
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 from typing import Literal, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -14,14 +12,11 @@ from adapters.elements import formula
 from adapters.engines.answers import check_answer
 from adapters.engines.build import check_engine
 from adapters.errors import InputError
-from adapters.formats.levels import same_level
-from adapters.formats.structure import read_structure
-from adapters.geometry_checks import resolve_state
 from adapters.lab import Lab, open_lab
 from adapters.matching import shape_distance
 from adapters.molecule import Molecule, Structure
 from adapters.store import digest
-from flows import config as settings
+from flows.inputs_species import Declared
 from flows.pipeline.context import Context, job
 from flows.pipeline.points import Point, Search, check_minimum, find_minima
 from qpma_core.units import HARTREE_IN_KCAL, Array
@@ -72,87 +67,15 @@ def refuse_duplicates(points: Sequence[Point]) -> None:
                 )
 
 
-def couples_to(multiplicities: Sequence[int], total: int) -> bool:
-    """Whether spins of these multiplicities can add up to the multiplicity `total`."""
-    possible = {1}
-    for one in multiplicities:
-        possible = {m for other in possible for m in range(abs(one - other) + 1, one + other, 2)}
-    return total in possible
-
-
-@dataclass(frozen=True, eq=False)
-class Declared:
-    """A species of the config, read but not yet computed."""
-
-    entry: settings.Species
-    structures: list[Structure]
-    molecules: list[Molecule]
-
-
-def read_declared(entries: Sequence[settings.Species], whole: Molecule, key: str) -> list[Declared]:
-    """Read one side's files, and make sure that they add up to the saddle."""
-    declared = []
-    for entry in entries:
-        structures = [read_structure(conformer.file) for conformer in entry.file]
-        molecules = []
-        for conformer, structure in zip(entry.file, structures, strict=True):
-            charge, multiplicity = entry.charge, entry.multiplicity
-            if len(entries) == 1:  # it is the whole system, so it is in the saddle's state
-                charge = whole.charge if charge is structure.charge is None else charge
-                unstated = multiplicity is structure.multiplicity is None
-                multiplicity = whole.multiplicity if unstated else multiplicity
-            molecules.append(resolve_state(structure, charge, multiplicity, conformer.file))
-        if len({(formula(m.numbers), m.charge, m.multiplicity) for m in molecules}) > 1:
-            raise InputError(
-                f"{key}: the conformers in {', '.join(c.file.name for c in entry.file)} differ in "
-                "formula, charge or multiplicity. List different molecules as separate entries."
-            )
-        declared.append(Declared(entry, structures, molecules))
-    parts = [one.molecules[0] for one in declared]
-    names = " + ".join(one.entry.file[0].file.name for one in declared)
-    if Counter(n for part in parts for n in part.numbers) != Counter(whole.numbers):
-        raise InputError(
-            f"{key}: {names} hold {' + '.join(formula(part.numbers) for part in parts)}, but the "
-            f"saddle is {formula(whole.numbers)}. List every molecule that takes part."
-        )
-    spins = [part.multiplicity for part in parts]
-    if sum(part.charge for part in parts) != whole.charge or not couples_to(
-        spins, whole.multiplicity
-    ):
-        raise InputError(
-            f"{key}: {names} have charges {[part.charge for part in parts]} and multiplicities "
-            f"{spins}, which cannot make the saddle's charge {whole.charge} and multiplicity "
-            f"{whole.multiplicity}. Set charge and multiplicity for each."
-        )
-    return declared
-
-
-def check_levels(declared: Sequence[Declared]) -> None:
-    """Finished jobs must agree with each other, even if the path does not name its level."""
-    jobs = [
-        (conformer.file.name, structure.level)
-        for one in declared
-        for conformer, structure in zip(one.entry.file, one.structures, strict=True)
-        if structure.hessian is not None or len(structure.numbers) == 1
-    ]
-    for (first, level), (second, other) in combinations(jobs, 2):
-        if same_level(level, other) is False:
-            raise InputError(
-                f"{first} was computed with {level}, but {second} with {other}. Compute reactants, "
-                "products and path at one level of theory."
-            )
-
-
-def compute_declared(context: Context, declared: Sequence[Declared], level: str | None) -> Side:
+def compute_declared(context: Context, declared: Sequence[Declared]) -> Side:
     """Finished jobs are used as they are; bare geometries are minimised with the engine."""
     finished: dict[tuple[int, int], Point] = {}
     bare: dict[tuple[int, int], Search] = {}
     for i, one in enumerate(declared):
         for j, (structure, molecule) in enumerate(zip(one.structures, one.molecules, strict=True)):
             origin = one.entry.file[j].file.name
-            atom_job = len(molecule.numbers) == 1 and (structure.level or not context.can_explore)
-            if structure.hessian is not None or atom_job and structure.energy is not None:
-                finished[i, j] = _finished_job(context, structure, molecule, origin, level)
+            if one.finished[j]:
+                finished[i, j] = _finished_job(context, structure, molecule, origin)
             else:
                 bare[i, j] = Search(molecule, origin)
     finished |= dict(zip(bare, separate_minima(context, list(bare.values())), strict=True))
@@ -175,16 +98,8 @@ def compute_declared(context: Context, declared: Sequence[Declared], level: str 
     return side
 
 
-def _finished_job(
-    context: Context, structure: Structure, molecule: Molecule, origin: str, level: str | None
-) -> Point:
-    cure = "Compute it at the path's level, or give its geometry alone."
-    if same_level(structure.level, level) is False:
-        raise InputError(
-            f"{origin}: it was computed with {structure.level}, but the path with {level}. {cure}"
-        )
-    if structure.energy is None:
-        raise InputError(f"{origin}: it holds a Hessian but no energy. Give the job's main output.")
+def _finished_job(context: Context, structure: Structure, molecule: Molecule, origin: str) -> Point:
+    assert structure.energy is not None
     if len(molecule.numbers) == 1:
         point = Point(molecule, structure.energy, np.zeros((3, 3)), origin)
     else:
@@ -203,7 +118,10 @@ def _finished_job(
         gap = abs(energy - point.energy) * HARTREE_IN_KCAL
         found = f"{origin}: its energy differs from the engine's by {gap:.2f} kcal/mol"
         if gap > 0.5:
-            raise InputError(f"{found}, so it is at another level of theory. {cure}")
+            raise InputError(
+                f"{found}, so it is at another level of theory. Compute it at the path's level, "
+                "or give its geometry alone."
+            )
         if gap > 0.02:
             context.warn(f"{found}, and that goes straight into the barrier.")
     return point
@@ -227,11 +145,6 @@ def single_points(
 def separate_minima(context: Context, searches: Sequence[Search]) -> list[Point]:
     """Minimise separate molecules. In a campaign each is computed once, for all reactions."""
     for search in searches:
-        if context.config.engine.kind == "recorded":
-            raise InputError(
-                f'{search.origin}: it holds no Hessian, and the "recorded" engine cannot compute '
-                "one. Give a finished frequency job."
-            )
         check_engine(context.config.engine, search.molecule)
     if context.shared is None or not context.can_explore:
         return _minima(context, searches)

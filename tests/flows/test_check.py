@@ -27,6 +27,7 @@ def check(tmp_path, saddles, monkeypatch, capsys):
         path_text(replace(output.geometry, hessians={20: spring}, level="HF/STO-3G"))
     )
     (folder / "table.csv").write_text(eigenvalues_csv(output, []))
+    (folder / "far.txt").write_text("3\nunits=angstrom\nH 0 0 -3.5\nC 0 0 0\nN 0 0 1.2\n")
     monkeypatch.chdir(tmp_path)
 
     def check(text):
@@ -89,6 +90,7 @@ def test_the_plan(check, text, expected):
         ('reaction.saddle = "c.toml"', "c.toml"),
         ('path.source = "path.extxyz"', "computed with HF/STO-3G"),
         (RECORDED + 'reaction.saddle = "ammonia-inversion.xyz"', "the path path.extxyz is CHN"),
+        (RECORDED + 'reaction.saddle = "far.txt"', "far.txt is not the saddle of the path"),
         ('path.source = "table.csv"', 'engine.kind = "recorded"'),
         (RECORDED.replace("path.extxyz", "bare.extxyz"), "no Hessian at the saddle"),
         (RECORDED + 'reaction.reactants = "hcn-to-hnc.xyz"', "Give a finished frequency job"),

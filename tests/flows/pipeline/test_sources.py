@@ -1,14 +1,17 @@
 """Every way of sampling, and runs on saved paths and on tables of eigenvalues."""
 
+import json
 import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from adapters.formats.extxyz import path_text
 from adapters.formats.paths import read_path
 from flows import InputError
+from flows.cli import main
 from tests.support.eckart import Eckart
 from tests.support.reactions import (
     RECORDED,
@@ -69,12 +72,38 @@ def test_a_saved_path_gives_its_runs_factors(tmp_path, malonaldehyde):
     assert again["cost"]["gradients"] == 0 and not warned(again, "its own reverse")
 
 
-def test_a_saved_path_away_from_its_run_owns_up_to_the_unknown_wells(tmp_path, malonaldehyde):
+@pytest.mark.parametrize("rates", [{}, {"frequency_floor": 400, "frequency_scale": 0.9}])
+def test_a_copy_of_a_saved_path_knows_its_wells(tmp_path, malonaldehyde, rates):
+    folder = malonaldehyde[0]
+    copy = shutil.copy(folder / "run" / "path.extxyz", tmp_path)
+    shutil.copytree(folder / "run", tmp_path / "whole")
+    whole = run(folder, tmp_path / "whole", reaction={"saddle": "ts.xyz"}, rates=rates)
+    for out in ("run", "again"):  # the copy's run hands the wells on
+        again = recorded(tmp_path, copy, out=out, rates=rates, sampling={"strategy": "dense"})
+        assert again["factors"]["cvt_sct"] == pytest.approx(whole["factors"]["cvt_sct"], rel=0.01)
+        assert not warned(again, "zero-point level is not known")
+        copy = tmp_path / out / "path.extxyz"
+
+
+def test_a_path_without_its_wells_owns_up_to_them(tmp_path, malonaldehyde):
     folder, first = malonaldehyde
-    again = recorded(tmp_path, shutil.copy(folder / "run" / "path.extxyz", tmp_path))
+    path = replace(read_path([folder / "run" / "path.extxyz"]), wells=(None, None))
+    (tmp_path / "bare.extxyz").write_text(path_text(path))
+    again = recorded(tmp_path, "bare.extxyz")
     excess = np.divide(again["factors"]["cvt_sct"], first["factors"]["cvt_sct"]).max() - 1
     assert excess < 0.02 or warned(again, "zero-point level is not known")
     assert excess < 0.02 + again["path_error"]
+
+
+def test_a_dual_level_run_saves_the_wells_of_the_lower_level(tmp_path, dense):
+    config = exchange(tmp_path)
+    higher = {"engine": exchange(tmp_path, sato=0.14)["engine"], "points": 0}
+    run(tmp_path, **config, dual_level=higher, temperatures=[500])
+    ours, single = (read_path([f / "run" / "path.extxyz"]).wells for f in (tmp_path, dense[0]))
+    barrier = dense[1]["barriers"]["electronic"] / 627.5095
+    for well, expected in zip(ours, single, strict=True):
+        assert well.energy == pytest.approx(-barrier, rel=1e-4)
+        assert well.wavenumbers == pytest.approx(expected.wavenumbers)
 
 
 def test_a_saved_path_with_its_engine_gives_the_rate_again(tmp_path, dense):
@@ -125,9 +154,35 @@ def test_a_table_or_half_of_one_gives_eckarts_factor(tmp_path, ends):
     assert warned(result, "mirrored") == (0 in ends)
 
 
-def test_a_table_whose_s_does_not_start_at_the_saddle_is_refused(tmp_path):
-    with pytest.raises(InputError, match="highest at s = 2"):
-        recorded(tmp_path, table(tmp_path, np.linspace(-2, 2, 21), offset=2))
+@pytest.mark.parametrize("offset", [1, 3, -5])
+def test_a_tables_saddle_is_found_by_its_energies(tmp_path, capsys, offset):
+    source = table(tmp_path, np.linspace(-3, 3, 121).round(6), offset)
+    result = recorded(tmp_path, source)
+    expected = [np.exp(Eckart().log_kappa(t)) for t in result["temperatures"]]
+    assert result["factors"]["cvt_zct"] == pytest.approx(expected, rel=0.01)
+    assert warned(result, f"saddle is taken to be at s = {offset}")
+    assert not warned(result, "mirrored")
+    assert main(["complete", str(tmp_path / source), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["cvt_zct"] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_table_that_stops_short_of_its_saddle_is_refused(tmp_path):
+    with pytest.raises(InputError, match="highest at s = 1.5, at the table's end"):
+        recorded(tmp_path, table(tmp_path, np.linspace(-2, -0.5, 16), offset=2))
+
+
+def test_a_mat_file_is_warned_of_alike_by_run_and_complete(tmp_path, capsys):
+    s = np.linspace(-3, 3, 61)
+    modes = np.tile([0.02, 0.5], (61, 1))
+    savemat(tmp_path / "t.mat", {"s": s, "energy": Eckart()(s), "eigenvalues": modes})
+    main(["complete", str(tmp_path / "t.mat"), "--json"])
+    (warning,) = (w for w in json.loads(capsys.readouterr().out)["warnings"] if "unit of s" in w)
+    assert warning in recorded(tmp_path, "t.mat")["warnings"]
+
+    # Its cure: in Å·√amu the barrier is wider, and the written table says so.
+    out = ["--s-unit", "angstrom", "--out", str(tmp_path / "t.csv")]
+    main(["complete", str(tmp_path / "t.mat"), *out])
+    assert recorded(tmp_path, "t.csv")["paths"][0]["s_range"][1] == pytest.approx(3 / 0.529177)
 
 
 def test_a_table_takes_no_engine_and_no_reactants(tmp_path):
