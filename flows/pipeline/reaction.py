@@ -10,7 +10,7 @@ from adapters.lab import open_lab
 from flows.config import Config
 from flows.inputs import Inputs, Variant, read_inputs
 from flows.inputs_table import SourceTable
-from flows.outputs import write_outputs
+from flows.outputs import clear_outputs, write_outputs
 from flows.pipeline.context import Context
 from flows.pipeline.followed import FollowedTrack
 from flows.pipeline.given import GivenTrack
@@ -34,9 +34,13 @@ def run_pipeline(
     """Compute one reaction in `folder`, going on from whatever is there, and write its files.
 
     `shared` is a campaign's folder for the species that its reactions have in common.
+
+    An earlier run's results go once the inputs have passed their checks: a typo costs nothing, and
+    a run that fails later leaves no rates that could be taken for its own.
     """
     inputs = read_inputs(config)
     with open_lab(config.engine, folder) as lab:
+        clear_outputs(folder, config)
         context = Context(config, lab, runner, observer, shared)
         if isinstance(inputs, SourceTable):
             variants, sides = [table_kinetics(context, inputs)], Sides(None, None)
