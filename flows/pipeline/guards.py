@@ -145,9 +145,10 @@ def warn_of_reaction(context: Context, kinetics: Kinetics) -> None:
     overridden = track.saddle.symmetry_number or track.saddle.mirror_images
     if not overridden and (track.mirror or saddle_mirror(track.saddle, track.masses)):
         context.warn(
-            "The reaction is its own reverse. By the saddle's symmetry number the rate counts one "
-            "direction, as Pilgrim's forward rate does; the rate at which labelled molecules react "
-            "is twice that."
+            "The reaction is its own reverse: the products are the same molecules as the "
+            "reactants. As is the convention, the rate counts the crossings of the barrier in one "
+            "direction, and those in the other are the reverse rate. To compare with a measured "
+            "rate of exchange or inversion, which counts both, double it."
         )
     reactants = rotors(kinetics.reactants)
     electronic = min(one.rotor.energy for one in kinetics.saddles) - sum(
