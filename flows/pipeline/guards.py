@@ -147,8 +147,8 @@ def warn_of_reaction(context: Context, kinetics: Kinetics) -> None:
         context.warn(
             "The reaction is its own reverse: the products are the same molecules as the "
             "reactants. As is the convention, the rate counts the crossings of the barrier in one "
-            "direction, and those in the other are the reverse rate. To compare with a measured "
-            "rate of exchange or inversion, which counts both, double it."
+            "direction, and those in the other are the reverse rate. The rate at which any one "
+            "molecule reacts, as a label would show it, is their sum: twice the rate given."
         )
     reactants = rotors(kinetics.reactants)
     electronic = min(one.rotor.energy for one in kinetics.saddles) - sum(
