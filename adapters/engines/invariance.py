@@ -14,18 +14,19 @@ _HESSIAN_TOLERANCE = 4e-3
 _ASYMMETRY = 1e-2  # of one entry; unsymmetrised finite differences stay well below it
 _STIFFEST = 50.0  # an eigenvalue; a triple bond's is about 3
 _NET_FORCE = 1e-3  # hartree/bohr, beside 2% of the gradient's length
+_TURNS = np.cross(np.eye(3)[:, None, :], np.eye(3)).reshape(3, 9).T.reshape(3, 9)
 
 
-def _turned(vectors: Array) -> Array:
+def turned(vectors: Array) -> Array:
     """(3·atoms, 3): the change of each atom's vector under a rotation about x, y and z."""
-    return np.cross(np.eye(3)[:, None, :], vectors).reshape(3, -1).T
+    return (vectors @ _TURNS).reshape(-1, 3)
 
 
 def _rigid_motions(coordinates: Array) -> tuple[Array, Array, Array]:
     """Orthonormal translations and rotations, and the axes (as columns) that give the latter."""
     atoms = len(coordinates)
     rotations, lengths, axes = np.linalg.svd(
-        _turned(coordinates - coordinates.mean(axis=0)), full_matrices=False
+        turned(coordinates - coordinates.mean(axis=0)), full_matrices=False
     )
     real = lengths > 0.1  # not the axis of a linear molecule
     translations = np.tile(np.eye(3), (atoms, 1)) / np.sqrt(atoms)
@@ -78,7 +79,7 @@ def hessian_fault(coordinates: Array, gradient: Array | None, hessian: Array) ->
     if gradient is None:
         expected = _best_explained(response, axes)
     else:
-        expected = _turned(gradient) @ axes
+        expected = turned(gradient) @ axes
         if fault := _sign_or_projection(response, expected, len(coordinates)):
             return fault
     residual = _size(response - expected)
@@ -93,7 +94,7 @@ def hessian_fault(coordinates: Array, gradient: Array | None, hessian: Array) ->
 
 def _best_explained(response: Array, axes: Array) -> Array:
     """The nearest to `response` that any gradient could give, for when the gradient is unknown."""
-    by_component = np.stack([_turned(unit[None]) @ axes for unit in np.eye(3)], axis=-1)
+    by_component = np.stack([turned(unit[None]) @ axes for unit in np.eye(3)], axis=-1)
     design = by_component.reshape(-1, 3)  # one atom's gradient to its rows of the response
     by_atom = response.reshape(-1, len(design)).T
     return (design @ np.linalg.lstsq(design, by_atom, rcond=None)[0]).T.reshape(response.shape)

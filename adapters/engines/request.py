@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 import shlex
 from collections import Counter
@@ -23,7 +24,7 @@ _SUFFIXES = (".fchk", ".fch", ".log", ".out", ".hess", ".engrad", ".gts", ".txt"
 _NOT_ANSWERS = re.compile(r"\..*|slurm-.*|nohup\.out|g98\.out|command\.txt|.*[._]property\.txt")
 # xtb's gradient is wrong if two atoms share an x, y or z (github.com/grimme-lab/xtb/pull/1208),
 # as they do in most drawn or symmetric geometries. So it is asked in this orientation.
-_ASKEW = np.linalg.qr(np.array([[np.pi, 1, -2], [np.e, -3, 1], [2**0.5, 2, 5]]))[0]
+_ASKEW = np.linalg.qr(np.array([[np.pi, 1, -2], [math.e, -3, 1], [2**0.5, 2, 5]]))[0]
 _ASKEW *= np.sign(np.linalg.det(_ASKEW))
 NAMES = {"energy": "energy", "gradient": "gradient", "hessian": "Hessian"}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from ase.data import atomic_masses
 
-from adapters.engines.invariance import gradient_fault
+from adapters.engines.invariance import gradient_fault, turned
 from adapters.errors import InputError
 from adapters.formats import jobs, tokens, xyz
 from adapters.formats.jobs import NUMBER
@@ -168,22 +168,18 @@ def _hessian_file(path: Path, at: Structure) -> Array:
     hessian = _written_hessian(path, size)
     if at.gradient is None:
         return hessian
-    rigid, turned = _rigid_motions(at.coordinates), _turned(at.gradient)
+    rigid = _rigid_motions(at.coordinates)
     inverse = np.linalg.pinv(rigid, rcond=1e-4)
     onto_rigid = rigid @ inverse
-    known = np.hstack([np.zeros((size, 3)), turned]) @ inverse  # H times `onto_rigid`
+    known = np.hstack([np.zeros((size, 3)), turned(at.gradient)]) @ inverse  # H times `onto_rigid`
     internal = np.eye(size) - onto_rigid
     both = onto_rigid @ known
     return internal @ hessian @ internal + known + known.T - (both + both.T) / 2
 
 
-def _turned(vectors: Array) -> Array:
-    return np.cross(np.eye(3)[:, None, :], vectors).reshape(3, -1).T
-
-
 def _rigid_motions(coordinates: Array) -> Array:
     translations = np.tile(np.eye(3), (len(coordinates), 1))
-    return np.hstack([translations, _turned(coordinates - coordinates.mean(axis=0))])
+    return np.hstack([translations, turned(coordinates - coordinates.mean(axis=0))])
 
 
 def _check_frequencies(text: str, result: Structure, path: Path, file: Path) -> None:
