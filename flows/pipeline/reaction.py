@@ -17,7 +17,7 @@ from flows.pipeline.given import GivenTrack
 from flows.pipeline.isotopes import labelled_direction
 from flows.pipeline.kinetics import Kinetics, compute_kinetics
 from flows.pipeline.path_outputs import path_outputs
-from flows.pipeline.points import find_saddle
+from flows.pipeline.saddle import find_saddle
 from flows.pipeline.sides import Sides, resolve_sides
 from flows.pipeline.species import refuse_duplicates
 from flows.pipeline.summary import summarise

@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adapters.elements import covalent_radii, formula
+from adapters.elements import formula
 from adapters.errors import InputError
 from adapters.matching import match_fragments
 from flows.inputs_species import Declared
 from flows.pipeline.context import Context
+from flows.pipeline.end_matching import KEYS, is_complex, located, starting_end
 from flows.pipeline.ends import End, path_ends, sides_at
 from flows.pipeline.species import Side, Species, compute_declared, same_shape
 from flows.pipeline.track import Track
-from qpma_core.path.connectivity import bonds, fragments
 from qpma_core.path.mirror import Mirror
 from qpma_core.units import HARTREE_IN_KCAL
 
-_KEYS = ("reaction.reactants", "reaction.products")
 _SAME_ENERGY = 1e-5  # hartree
 
 
@@ -42,7 +41,7 @@ def resolve_sides(
 
     ends = path_ends(context, first)
     if any(sides):
-        start = _start(first, ends, sides)
+        start = starting_end(first, ends, sides)
     else:
         start, found = _downhill(context, first, ends)
         sides = list(found)
@@ -51,7 +50,7 @@ def resolve_sides(
     first.start_from(start)
     for index, side in enumerate(sides):
         if side is not None and declared[index] is not None:
-            sides[index] = _mapped(side, ends[index], first, _KEYS[index])
+            sides[index] = located(side, ends[index], first, KEYS[index])
     for index, other in ((0, 1), (1, 0)):
         known = sides[other]
         if sides[index] is None and mirror and known:
@@ -71,61 +70,6 @@ def resolve_sides(
     if reactants:
         _check_reactants(context, reactants)
     return Sides(reactants, products)
-
-
-def _fit(end: End, side: Side) -> float | None:
-    """None if the bonds differ; else how unlike the shapes are, where that can be told."""
-    if len(side) == 1 and side[0].atoms and len(end.pieces) > 1:  # a complex from another path
-        return end.distance(side[0].molecule) if _is_complex(side[0]) else None
-    if end.match([species.molecule for species in side]) is None:
-        return None
-    return min(end.distance(c.molecule) for c in side[0].conformers) if len(side) == 1 else 0.0
-
-
-def _is_complex(species: Species) -> bool:
-    molecule = species.molecule
-    own = bonds(molecule.coordinates, covalent_radii(molecule.numbers))
-    return len(fragments(len(molecule.numbers), own)) > 1
-
-
-def _start(track: Track, ends: list[End], sides: Sequence[Side | None]) -> int:
-    """The end at which the reactants lie: by bonds, and by shape where the bonds are the same."""
-    scores = {}
-    for start in (0, 1):
-        fits = [_fit(ends[start ^ index], side) for index, side in enumerate(sides) if side]
-        if None not in fits:
-            scores[start] = round(sum(fit or 0.0 for fit in fits), 3)
-    if not scores:
-        index = 0 if sides[0] and all(_fit(end, sides[0]) is None for end in ends) else 1
-        raise _mismatch(track, ends, sides[index] or [], _KEYS[index])
-    return min(scores, key=scores.__getitem__)
-
-
-def _mismatch(track: Track, ends: Sequence[End], side: Side, key: str) -> InputError:
-    given = " + ".join(
-        f"{formula(species.molecule.numbers)} ({species.conformers[0].origin})" for species in side
-    )
-    return InputError(
-        f"{key}: the path from {track.saddle.origin} leads to {' and to '.join(map(str, ends))}, "
-        f"which is not bonded like {given}. This saddle belongs to another reaction, or the files "
-        "hold another isomer; leave the key out to see what the path connects."
-    )
-
-
-def _mapped(side: Side, end: End, track: Track, key: str) -> Side:
-    """The side with every conformer's atoms located in the saddle."""
-    mapped = []
-    for index, species in enumerate(side):
-        atoms = []
-        for conformer in species.conformers:
-            molecules = [other.molecule for other in side]
-            molecules[index] = conformer.molecule
-            match = end.match(molecules)
-            if match is None:
-                raise _mismatch(track, [end], [replace(species, conformers=[conformer])], key)
-            atoms.append(match[index])
-        mapped.append(replace(species, atoms=atoms))
-    return mapped
 
 
 def _image(side: Side, mirror: Mirror) -> Side:
@@ -174,7 +118,7 @@ def _add_conformer_path(
     """
     ends = path_ends(context, track)
     try:
-        start = _start(track, ends, sides)
+        start = starting_end(track, ends, sides)
     except InputError:
         raise InputError(
             f"{track.saddle.origin}: its path joins {ends[0]} and {ends[1]}, bonded otherwise than "
@@ -248,7 +192,7 @@ def _check_energy(side: Side, track: Track, index: int) -> None:
     lowest = -10 if len(side) == 1 else -100 if charged else -40
     if not lowest < barrier - fallen < 150:
         raise InputError(
-            f"{_KEYS[index]}: their energy puts the barrier at {barrier:.0f} kcal/mol, while "
+            f"{KEYS[index]}: their energy puts the barrier at {barrier:.0f} kcal/mol, while "
             f"the path falls by {fallen:.0f}, so they are at another level of theory. Compute "
             "them at the path's level."
         )
@@ -260,7 +204,7 @@ def _check_reactants(context: Context, reactants: Side) -> None:
             f"reaction.products: from them the path leads to {len(reactants)} separate molecules, "
             "but a reaction has one or two reactants. Give the products as reaction.reactants."
         )
-    if len(reactants) == 1 and _is_complex(reactants[0]):
+    if len(reactants) == 1 and is_complex(reactants[0]):
         context.warn(
             "The reactant is a complex of separate molecules, and the rate is that of the complex "
             'itself, in 1/s. For the bimolecular rate set reactants = "fragments".'
