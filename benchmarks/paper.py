@@ -12,7 +12,7 @@ import paper_experiments as experiments
 from matplotlib.figure import Figure
 from paper_experiments import Panel
 from PIL import Image
-from pvmc import reference_folder
+from reference_data import reference_folder
 from threadpoolctl import threadpool_limits
 
 from adapters.formats.eigenvalue_table import read_table

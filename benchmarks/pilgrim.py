@@ -3,7 +3,6 @@
 python benchmarks/pilgrim.py
 """
 
-import os
 import re
 import sys
 import tempfile
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from reference_data import reference_folder
 
 import flows
 from flows.config_loading import config_from_dict
@@ -210,8 +210,7 @@ def _print(rows: list[Row], headings: dict[str, str], cold: bool = False) -> Non
 
 
 def main() -> None:
-    default = Path(__file__).resolve().parents[2] / "shared" / "reference"
-    root = Path(os.environ.get("QPMA_REFERENCE", default)) / "pilgrim"
+    root = reference_folder() / "pilgrim"
     if not root.is_dir():
         sys.exit(f"There are no Pilgrim examples in {root}; set QPMA_REFERENCE.")
     rows: list[Row] = []

@@ -3,11 +3,11 @@
 python benchmarks/pvmc.py
 """
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from reference_data import reference_folder
 from scipy.io import loadmat
 
 from adapters.formats.eigenvalue_table import EigenvalueTable, read_table
@@ -23,11 +23,6 @@ from qpma_core.units import (
 )
 
 TEMPERATURES = np.array([250.0, 300.0, 500.0, 1000.0])
-
-
-def reference_folder() -> Path:
-    default = Path(__file__).resolve().parents[2] / "shared" / "reference"
-    return Path(os.environ.get("QPMA_REFERENCE", default))
 
 
 def errors(truth: Array, completed: Array) -> Array:

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.reference_data import reference_folder
+
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
@@ -12,7 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 @pytest.fixture(scope="session")
 def reference():
     """Other programs' data, which is not part of the project."""
-    folder = Path(os.environ.get("QPMA_REFERENCE", ROOT.parent / "shared" / "reference"))
+    folder = reference_folder()
     if not folder.is_dir():
         pytest.skip(f"no reference data in {folder}; set QPMA_REFERENCE")
     return folder
