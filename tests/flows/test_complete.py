@@ -202,3 +202,10 @@ def test_the_command_prints_a_summary_without_importing_prefect(table):
     assert done.returncode == 0
     for text in ("7 of 61 points", "modes in cm-1", "_ZCT", "Not stable", "Next, compute s = "):
         assert text in done.stdout
+
+
+def test_the_example_table_has_gaps_to_fill(complete, saddles, tmp_path):
+    result = complete(saddles.parent / "vinyl-alcohol-table.csv", "--out", tmp_path / "filled.csv")
+    assert sum(result["computed"]) == 5 < len(result["s"])
+    assert not result["computed"][result["s"].index(result["next_s"])]
+    assert min(result["kappa_zct"]) > 1 and not result["mirrored"]
