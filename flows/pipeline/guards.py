@@ -91,6 +91,11 @@ def warn_of_path(context: Context, path: Sampled) -> None:
             f"{prefix}The rate is not converged after {count} Hessian{'s' * (count > 1)}: its "
             f"estimated error is {error}. {cure}."
         )
+    elif estimate.error is not None and relative(estimate.error) > config.sampling.tolerance:
+        context.warn(
+            f"{prefix}The matrix is stable, but the rate is not: its estimated error is "
+            f'{_size(estimate.error)}. Set sampling.stable_in = "rate" and run again.'
+        )
     if estimate.factors.log_sct is None:
         context.warn(
             "SCT needs whole Hessians, and the columns are eigenvalues, so the best rate is "

@@ -39,6 +39,7 @@ class HessianModel(EigenvalueModel):
             path.s, path.energies, conditions, candidates=candidates, symmetric=bool(mirror)
         )
         self.path, self.mirror, self.whole_hessians = path, mirror, whole_hessians
+        self.calibrated = whole_hessians and side_information == "kernel"
         self.check = check or coarse_check(path)
         self.frames = Frames(path, radii, curvilinear)
         distances = geometry_distances(path.s, path.coordinates, radii)
@@ -94,7 +95,7 @@ class HessianModel(EigenvalueModel):
         conditions = self.conditions
         return values, partition.floored(conditions.frequencies(values), conditions.floor), vectors
 
-    def estimate(self, columns: Mapping[int, Array]) -> RateEstimate:
+    def _estimate(self, columns: Mapping[int, Array]) -> RateEstimate:
         points, sampled = self._columns(columns)
         if not self.whole_hessians:
             known = [self.frames.modes(*entry)[0] for entry in zip(points, sampled, strict=True)]

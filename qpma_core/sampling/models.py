@@ -1,7 +1,8 @@
 """From a few columns to a rate, its sensitivities and its error."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -55,6 +56,7 @@ class EigenvalueModel:
         symmetric: bool = False,
     ) -> None:
         self.symmetric, self._smooth = symmetric, True
+        self.calibrated = False  # eigenvalues can be flat where sampled, and soar beyond
         self.s, self.energies, self.conditions = s, energies, conditions
         self.candidates = np.arange(len(s)) if candidates is None else candidates
         if symmetric:
@@ -91,6 +93,17 @@ class EigenvalueModel:
         return self._factors(estimate.eigenvalues, estimate.mass, slice(None), temperatures)
 
     def estimate(self, columns: Mapping[int, Array]) -> RateEstimate:
+        estimate = self._estimate(columns)
+        if self.interpolation.kind == "kernel" or estimate.error is None:
+            return estimate
+        # A polynomial cannot see its own stiffness, so it is judged against the kernel.
+        twin = copy(self)
+        twin.interpolation = copy(self.interpolation)
+        twin.interpolation.kind = "kernel"
+        other = twin._estimate(columns)
+        return replace(estimate, error=np.abs(estimate.log_rate - other.log_rate) + other.error)
+
+    def _estimate(self, columns: Mapping[int, Array]) -> RateEstimate:
         return self._from_eigenvalues(self.with_images(columns))
 
     def _from_eigenvalues(self, columns: Mapping[int, Array]) -> RateEstimate:
@@ -102,7 +115,8 @@ class EigenvalueModel:
         if len(points) > 1:
             others, variances = self.interpolation.left_out(points)
             misses = self._squared_misses(sampled, np.sort(others.T @ sampled, axis=1))
-            spread = np.sqrt(np.outer(covariance.diagonal(), (misses / variances[:, None]).mean(0)))
+            scales = (misses / variances[:, None]).mean(axis=0)
+            spread = np.sqrt(np.outer(covariance.diagonal(), scales))
             doubt = Doubt(spread[:, 0], spread[:, 1:])
         return self._assess(eigenvalues, covariance, doubt)
 

@@ -39,6 +39,11 @@ class Model(Protocol[EstimateT]):
         """The points at which a column can be had."""
         ...
 
+    @property
+    def calibrated(self) -> bool:
+        """Whether its error can be trusted alone. If not, the ends and two quiet steps back it."""
+        ...
+
     def estimate(self, columns: Mapping[int, Array]) -> EstimateT: ...
 
 
@@ -109,15 +114,18 @@ class Sampler(Generic[EstimateT]):
         if not self._columns:
             return False
         if len(self._open()):
-            if self.strategy == "dense" or len(self._columns) < FEWEST:
+            if self.strategy == "dense" or len(self._columns) < FEWEST or self._bare_ends():
                 return False
         elif self.estimate.covariance.diagonal().max() < 1e-9:  # nothing is left to complete
             return True
         if self.stable_in == "matrix":
             changes = [progress.matrix_change for progress in self.history[-2:]]
-            return all(change is not None and change < self.tolerance for change in changes)
-        error = self.estimate.error
-        return error is not None and relative(error) <= self.tolerance
+        else:
+            error = self.estimate.error
+            changes = [None if error is None else relative(error)]
+            if not self.model.calibrated and len(self._open()):
+                changes += [progress.change for progress in self.history[-2:]]
+        return all(change is not None and change <= self.tolerance for change in changes)
 
     @property
     def done(self) -> bool:
@@ -132,7 +140,9 @@ class Sampler(Generic[EstimateT]):
             return []
         if not self._columns:
             return [float(s[remaining[np.abs(s[remaining]).argmin()]])]
-        if self.strategy == "active":
+        if ends := self._bare_ends() * (self.strategy in ("active", "random")):
+            chosen = ends[:count]
+        elif self.strategy == "active":
             chosen = self._most_informative(remaining, count)
         elif self.strategy == "even":
             chosen = self._most_distant(remaining, count)
@@ -176,6 +186,15 @@ class Sampler(Generic[EstimateT]):
 
     def _open(self) -> Array:
         return np.setdiff1d(self.model.candidates, [self._point(s) for s in self._columns])
+
+    def _bare_ends(self) -> list[int]:
+        """The outermost candidates, where they have to be sampled and no column lies near."""
+        if self.model.calibrated:
+            return []
+        s, ends = self.model.s, self.model.candidates[[0, -1]]
+        saddle = s[np.abs(s).argmin()]
+        gaps = np.abs(s[ends, None] - np.array(self.sampled_s)).min(axis=1)
+        return np.unique(ends[gaps > 0.2 * np.abs(s[ends] - saddle)]).tolist()
 
     def _allowance(self) -> int:
         budget = len(self.model.s) if self.strategy == "dense" else self.max_hessians

@@ -168,3 +168,8 @@ def test_a_failed_replacement_leaves_the_old_file(tmp_path):
     with pytest.raises(UnicodeError):
         write_atomically(tmp_path / "a", "\ud800")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a", "old")]
+
+
+def test_the_energy_of_a_nearly_identical_geometry_follows_its_gradient(tmp_path):
+    found = filled(tmp_path).find("e", H2.at(H2.coordinates + 6e-9), "gradient")
+    assert found.energy - RESULT.energy == pytest.approx(6 * 6e-9 / 3, rel=1e-6)

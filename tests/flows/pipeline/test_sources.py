@@ -202,3 +202,11 @@ def test_pvmcs_matrices(tmp_path, reference, name):
     assert few["cost"]["hessians"] < every["cost"]["hessians"]
     assert few["factors"]["cvt_zct"] == pytest.approx(every["factors"]["cvt_zct"], rel=0.05)
     assert warned(few, "mirrored") == name.startswith("Sn2")
+
+
+def test_a_stable_matrix_with_an_uncertain_rate_is_flagged(tmp_path):
+    sampling = {"stable_in": "matrix", "tolerance": 0.3}
+    result = run(tmp_path, **exchange(tmp_path), sampling=sampling, temperatures=[100.0])
+    assert result["status"] == "converged"
+    assert result["estimated_error"] > 0.3
+    assert warned(result, "The matrix is stable, but the rate is not")

@@ -42,3 +42,11 @@ def test_noisy_energies_rule_one_sided_differences_out():
     plan = stencil(STRAINED, MASSES, springs(STRAINED)[2], central=True)
     assert plan.one_sided_is_safe(*answers(plan))
     assert not plan.one_sided_is_safe(*answers(plan, noise=1e-7))
+
+
+def test_one_stray_energy_at_the_centre_is_noticed():
+    plan = stencil(STRAINED, MASSES, springs(STRAINED)[2], central=False)
+    energies, gradients = answers(plan)
+    assert plan.energies_fit(energies, gradients)
+    energies[0] += 1e-8
+    assert not plan.energies_fit(energies, gradients)

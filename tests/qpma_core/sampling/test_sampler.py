@@ -148,3 +148,16 @@ def test_a_bad_column_is_refused_and_changes_nothing(s, values, words):
     with pytest.raises(ValueError, match=words):
         one.tell(s, np.array(values))
     assert one.sampled_s == [0]
+
+
+def test_eigenvalues_that_soar_beyond_a_flat_middle_are_found():
+    s = np.linspace(-2, 2, 41)
+    eigenvalues = (0.1 + 0.4 * np.maximum(np.abs(s) - 0.4, 0) ** 0.5)[:, None]
+    model = EigenvalueModel(s, 0.01 / np.cosh(2 * s) ** 2, Conditions(np.array([250.0])))
+    dense = model.estimate(dict(enumerate(eigenvalues))).log_rate
+    learner = Sampler(model)
+    while not learner.done:
+        (wanted,) = learner.ask()
+        learner.tell(wanted, eigenvalues[np.abs(s - wanted).argmin()])
+    assert {-2.0, 2.0} <= set(learner.sampled_s)
+    assert learner.estimate.log_rate == pytest.approx(dense, abs=0.05)
