@@ -41,6 +41,10 @@ def make_folder(folder: Path) -> Path:
         absolute.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot create {folder}: {error.strerror}. {cure}") from None
+    except UnicodeError:
+        raise InputError(
+            f"Cannot create {folder}: this locale cannot spell its name. Set LC_ALL=C.UTF-8."
+        ) from None
     if not os.access(absolute, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write in {folder}. Check its permissions. {cure}")
     return absolute.resolve()

@@ -3,6 +3,7 @@
 import contextlib
 import socket
 import sys
+import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ from flows.session import Kind, Recorder, Session  # noqa: E402
 from flows.signals import Stop  # noqa: E402
 
 T = TypeVar("T")
+_TRY_AGAIN = 300.0  # seconds after which a server that failed is tried again
 
 
 @dataclass
@@ -50,7 +52,7 @@ def _observed(name: str, body: Callable[[Recorder], T], stop: Stop) -> T:
     try:
         return body(observer)
     finally:
-        observer.close(patience=2.0 if stop.event.is_set() else 20.0)
+        observer.close(patience=2.0 if stop.event.is_set() else 10.0)
 
 
 def final_state(value: Any) -> State[Any]:
@@ -101,7 +103,11 @@ class PrefectSession(Session):
 
     #: The first thing tracked is the flow run that the caller is in.
     adopt: bool = False
-    _lost: bool = False
+    _lost_until: float = 0.0
+
+    @property
+    def _lost(self) -> bool:
+        return time.monotonic() < self._lost_until
 
     def runner(self) -> Runner:
         if self._lost or FlowRunContext.get() is None:
@@ -123,10 +129,14 @@ class PrefectSession(Session):
                 _FLOWS[kind](name, str(folder), socket.gethostname(), return_state=True)
         except Exception as error:
             self.stop.check()
-            self._lost = True
-            print(f"Going on without Prefect, whose server failed: {error!r}", file=sys.stderr)
+            if not self._lost_until:
+                print(f"The Prefect server failed ({error}). The run goes on.", file=sys.stderr)
+            self._lost_until = time.monotonic() + _TRY_AGAIN
         finally:
             _call.reset(token)
         if call.error is not None:
             raise call.error
-        return call.values.pop() if call.values else body(Recorder())
+        if call.values:
+            return call.values.pop()
+        self.stop.check()
+        return body(Recorder())

@@ -64,7 +64,9 @@ def reporting_to(api_url: str) -> Iterator[None]:
         settings.PREFECT_API_URL: api_url,
         settings.PREFECT_SERVER_ALLOW_EPHEMERAL_MODE: False,
     }
-    with settings.temporary_settings(updates):
+    # Prefect's five retries would hold the calculation for a minute at each call to a dead server.
+    defaults: dict[Any, Any] = {settings.PREFECT_CLIENT_MAX_RETRIES: 2}
+    with settings.temporary_settings(updates, set_defaults=defaults):
         try:
             yield
         finally:

@@ -4,7 +4,6 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -19,7 +18,7 @@ from flows.cluster_settings import Cluster
 from flows.runner import Job
 from flows.session import PlainRunner
 from flows.signals import Stop
-from tests.support.commands import Project, is_alive, wait_for
+from tests.support.commands import Project, foreign_scheduler, is_alive, wait_for
 
 
 def workers_of(folder, **settings):
@@ -118,16 +117,7 @@ def test_workers_that_cannot_start_are_reported_with_their_reason(tmp_path):
 
 
 def test_someone_elses_scheduler_is_used_and_losing_its_workers_ends_the_wait(tmp_path):
-    from distributed import LocalCluster
-
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Project(tmp_path) as project, LocalCluster(n_workers=0, **loopback) as cluster:
-        address = cluster.scheduler_address
-        worker = project.spawn(  # -m puts the directory's own `flows` first
-            *(sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads=1"),
-            *("--no-nanny", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"),
-        )
-        worker.until(lambda: cluster.scheduler.workers)
+    with Project(tmp_path) as project, foreign_scheduler(project) as (address, worker):
         project.config("ammonia", extra=f'[cluster]\naddress = "{address}"\nwait = 30\n')
         project.run("run", "reaction.toml", "--direct")
         assert {call.pid for call in project.calls()} == {str(worker.process.pid)}

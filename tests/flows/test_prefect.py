@@ -3,6 +3,7 @@
 import re
 import signal
 import socket
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +12,7 @@ import psutil
 import pytest
 
 from tests.support.browser import chromium_page
-from tests.support.commands import COUNTING, SADDLES, Project, is_alive, wait_for
+from tests.support.commands import COUNTING, SADDLES, Project, foreign_scheduler, is_alive, wait_for
 
 NAME = "<script>alert({0})</script>"
 RUN = ("run", "reaction.toml", "--out", "out")
@@ -205,8 +206,21 @@ def test_a_campaign_has_a_subflow_for_each_reaction_and_its_errors_are_sentences
     assert "Traceback" not in dashboard.logs(runs["broken"])
 
 
+def test_workers_elsewhere_need_no_way_to_the_server(project, dashboard):
+    from distributed import Client
+
+    with foreign_scheduler(project) as (address, worker):
+        project.config("ammonia", "far", f'[cluster]\naddress = "{address}"\n', "far.toml")
+        project.run("run", "far.toml")
+        assert project.calls()[-1].pid == str(worker.process.pid)
+        with Client(address, set_as_default=False) as client:
+            assert not any(client.run(lambda: "prefect" in sys.modules).values())
+    (run,) = dashboard.runs("far")
+    wait_for(lambda: dashboard.states(run).get("Hessian at s = 0.00") == "COMPLETED", 60, pause=0.3)
+
+
 def test_a_served_deployment_runs_a_reaction(project, dashboard):
-    project.config("ammonia", "served", file="served.toml")
+    project.config("ammonia", "served", WORKER, file="served.toml")
     named = {"name": {"any_": ["qpma-reaction"]}}
     (deployment,) = wait_for(lambda: dashboard.post("deployments/filter", flows=named))
     dashboard.post(
@@ -232,6 +246,24 @@ def test_an_unreachable_server_is_reported_before_any_calculation(tmp_path):
         command = project.run(*RUN, code=2, PREFECT_API_URL=url)
         assert url in command.output and "--direct" in command.output
         assert not project.calls()
+
+
+def test_the_work_is_done_once_though_the_server_has_gone(tmp_path):
+    script = """
+import pathlib
+from flows.prefect_session import PrefectSession
+from flows.runner import Job
+from flows.signals import Stop
+session, job = PrefectSession(Stop()), Job("a", lambda: print("worked") or 7)
+print(session.track("reaction", "a", pathlib.Path(), lambda _: session.runner().run([job])))
+"""
+    with Project(tmp_path) as project, socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{held.getsockname()[1]}/api"
+        command = project.spawn(sys.executable, "-P", "-c", script, PREFECT_API_URL=url)
+        assert command.wait() == 0, command.output
+        assert "The run goes on" in command.output
+        assert command.output.count("worked") == 1 and "[7]" in command.output
 
 
 def test_a_port_in_use_is_reported(tmp_path):

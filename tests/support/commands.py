@@ -158,3 +158,17 @@ class Project:
     def summary(self, out):
         with (self.folder / out / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
             return {row["name"]: row for row in csv.DictReader(file)}
+
+
+@contextlib.contextmanager
+def foreign_scheduler(project):
+    """The address and the one worker of a Dask scheduler that qpma did not start."""
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        worker = project.spawn(  # -m puts the directory's own `flows` first
+            *(sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address),
+            *("--nthreads=1", "--no-nanny", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"),
+        )
+        worker.until(lambda: cluster.scheduler.workers)
+        yield cluster.scheduler_address, worker
