@@ -1,15 +1,15 @@
 """The reactions of the Hessian benchmark, and which of them were kept out of the tuning."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from ase.io import read
+from reference_data import reference_folder
 
 ROOT = Path(__file__).resolve().parents[1]
-PILGRIM = Path(os.environ.get("QPMA_REFERENCE", ROOT.parent / "shared" / "reference")) / "pilgrim"
+PILGRIM = reference_folder() / "pilgrim"
 SHAKE = 0.03  # Å, root mean square for each atom
 
 HELD_OUT = {

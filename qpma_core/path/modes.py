@@ -74,7 +74,7 @@ def rigid_motions(coordinates: Array, masses: Array, rotations: int | None = Non
 
 
 def with_response(hessian: Array, directions: Array, response: Array) -> Array:
-    """The symmetric matrix nearest to `hessian` that sends orthonormal `directions` to `response`."""
+    """The nearest symmetric matrix that sends orthonormal `directions` to `response`."""
     error = response - hessian @ directions
     inner = directions.T @ error
     change = (error - directions @ (inner + inner.T) / 4) @ directions.T
@@ -82,7 +82,7 @@ def with_response(hessian: Array, directions: Array, response: Array) -> Array:
 
 
 def projected_modes(hessian: Array, removed: Array) -> tuple[Array, Array]:
-    """Eigenvalues (ascending) and vectors of `hessian` outside the orthonormal columns `removed`."""
+    """Ascending eigenvalues, and vectors, outside the orthonormal columns `removed`."""
     shift = 2.0 * np.linalg.norm(hessian) + 1.0  # lifts the removed directions above all others
     values, vectors = np.linalg.eigh(with_response(hessian, removed, shift * removed))
     kept = len(values) - removed.shape[1]
