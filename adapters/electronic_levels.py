@@ -1,5 +1,7 @@
 """Low electronic levels of common radicals whose ground term is split by spin–orbit coupling."""
 
+from collections.abc import Sequence
+
 from adapters.elements import formula
 from adapters.molecule import Molecule
 
@@ -18,6 +20,9 @@ _SPLIT: dict[tuple[str, int], list[tuple[float, int]]] = {
     ("O", 3): [(0.0, 5), (158.0, 3), (227.0, 1)],
     ("S", 3): [(0.0, 5), (396.0, 3), (574.0, 1)],
 }
+_HIGH_SPIN = {"N": 4, "P": 4} | dict.fromkeys(
+    ["C", "O", "Si", "S", "O2", "OS", "S2", "HN", "CH2"], 3
+)
 
 
 def electronic_levels(molecule: Molecule) -> tuple[list[tuple[float, int]], str]:
@@ -26,3 +31,8 @@ def electronic_levels(molecule: Molecule) -> tuple[list[tuple[float, int]], str]
     if known and molecule.charge == 0:
         return known, "built-in spin–orbit levels"
     return [(0.0, molecule.multiplicity)], "spin multiplicity"
+
+
+def ground_multiplicity(numbers: Sequence[int], charge: int) -> int | None:
+    """Of the common species whose ground state is not the lowest spin; else None."""
+    return None if charge else _HIGH_SPIN.get(formula(numbers))

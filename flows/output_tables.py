@@ -36,6 +36,7 @@ def rates_csv(result: Result) -> str:
     columns |= {method: rates.get(method) for method in METHODS}
     columns["rate_unit"] = [result["rate_unit"]] * count
     columns["estimated_error"] = result["estimated_errors"]
+    columns["path_error"] = result.get("path_errors")
     columns |= {f"factor_{m}": result["factors"].get(m) for m in METHODS if m != "tst"}
     columns |= {f"factor_{name}": comparison.get(name) for name in ("wigner", "eckart")}
     if reverse := result["reverse"]:

@@ -50,26 +50,31 @@ def _methods(values: ByMethod, show: Callable[[Any], str]) -> list[Column]:
     return [(name, values.get(method), show) for method, name in METHODS.items()]
 
 
-def _errors(result: Result) -> Column:
-    return (
-        "Error",
-        result["estimated_errors"],
-        lambda e: MISSING if e is None else f"±{per_cent(e)}",
-    )
+def _errors(result: Result) -> list[Column]:
+    """The path's error has a column of its own where it reaches 1%."""
+
+    def show(error: float | None) -> str:
+        return MISSING if error is None else f"±{per_cent(error)}"
+
+    of_path = result.get("path_errors", [])
+    return [
+        ("Error", result["estimated_errors"], show),
+        ("Path error", of_path if max(of_path, default=0) >= 0.01 else None, show),
+    ]
 
 
 def rates(result: Result) -> Table | None:
     if not result["rates"]:
         return None
     unit = str(result["rate_unit"])
-    columns = [*_methods(result["rates"], scientific), _errors(result)]
+    columns = [*_methods(result["rates"], scientific), *_errors(result)]
     return _over_temperature(f"Rate constants ({UNITS.get(unit, unit)})", result, columns)
 
 
 def factors(result: Result) -> Table:
     columns = _methods(result["factors"], factor)
     if not result["rates"]:
-        columns.append(_errors(result))
+        columns += _errors(result)
     comparison = result["comparison"] or {}
     columns += [(name.title(), comparison.get(name), factor) for name in ("wigner", "eckart")]
     note = "" if result["rates"] else "Without reactants there are no absolute rates."

@@ -97,6 +97,7 @@ class Result(TypedDict):
     estimated_error: float | None  # None if one Hessian is all there is
     estimated_errors: list[float] | None
     path_error: float | None  # relative, from the path's step and length
+    path_errors: NotRequired[list[float]]
     limited_by: NotRequired[Literal["sampling", "path"]]  # which of the two errors is larger
     # With several saddles: every conformer given the lowest one's factors, as MS-VTST does.
     multistructural_rates: NotRequired[ByMethod | None]

@@ -7,3 +7,7 @@ class StationaryPointError(ValueError):
 
 class PathError(RuntimeError):
     """A branch of the reaction path does not move, climbs or turns back."""
+
+
+class RunawayError(StationaryPointError):
+    """A saddle search has left its guess far behind."""

@@ -13,6 +13,7 @@ from ase.units import Bohr, Hartree
 from adapters.engines import ase_state, tblite_options
 from adapters.engines.ase_atoms import to_atoms, watch
 from adapters.engines.ase_lookup import TBLITE, check_present, load, locate
+from adapters.engines.options import refuse_misspelt
 from adapters.engines.scratch import Scratch
 from adapters.engines.settings import EngineSettings, StateKeywords
 from adapters.engines.threads import OpenMP
@@ -23,7 +24,7 @@ from adapters.molecule import Calculation, Molecule, Quantity
 _SERIAL_BELOW = 100  # atoms; for fewer, tblite's threads cost more than they gain
 _STATELESS = {*builtin, *(f"ase.calculators.{name}" for name in builtin)}
 # tblite's SCF is tried again with these, which change how it converges and not to what.
-_GENTLER_MIXING = {"mixer_damping": 0.1, "max_iterations": 1000}
+_GENTLER_MIXING = {"mixer_damping": 0.1, "max_iterations": 400}
 _BAD_SETUP = (ase_errors.CalculatorSetupError, ase_errors.PropertyNotImplementedError)
 
 
@@ -113,6 +114,8 @@ class AseEngine:
                 f'engine.calculator = "{self._name}" is not an ASE calculator: what it makes has '
                 "no get_potential_energy."
             )
+        defaults = getattr(calculator, "default_parameters", None) or {}
+        refuse_misspelt(self._options, [*defaults, *self._keywords], self._name)
         parameters = getattr(calculator, "parameters", None)
         if isinstance(parameters, dict) and self._settings.state != "built_in":
             ase_state.refuse_contradiction(

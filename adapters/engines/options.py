@@ -21,3 +21,17 @@ def refuse_unknown(options: Iterable[str], known: Collection[str], owner: str) -
             raise InputError(
                 f"engine.options.{key} is not an option of {owner}. {suggestion(key, known)}"
             )
+
+
+def refuse_misspelt(options: Iterable[str], declared: Collection[str], owner: str) -> None:
+    """ASE's calculators swallow any keyword, and many use ones that they do not declare.
+
+    So only a near miss of a declared one is refused. A declared name with more added to it, as
+    `maxiter2` or `xc_type`, may well be another option.
+    """
+    for key in options:
+        near = get_close_matches(key.lower(), declared, n=1, cutoff=0.8)
+        if near and key not in declared and not (key.startswith(near[0]) or near[0] in options):
+            raise InputError(
+                f"engine.options.{key} is not an option of {owner}. Did you mean `{near[0]}`?"
+            )

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from adapters.elements import covalent_radii, formula
 from adapters.errors import InputError
+from flows.pipeline.context import Context
 from flows.pipeline.ends import End
 from flows.pipeline.species import Side, Species
 from flows.pipeline.track import Track
 from qpma_core.path.connectivity import bonds, fragments
 
 KEYS = ("reaction.reactants", "reaction.products")
+_OTHER_SHAPE = 0.5  # bohr: more than a loose minimisation leaves
 
 
 def _fit(end: End, side: Side) -> float | None:
@@ -39,6 +41,16 @@ def starting_end(track: Track, ends: list[End], sides: Sequence[Side | None]) ->
         index = 0 if sides[0] and all(_fit(end, sides[0]) is None for end in ends) else 1
         raise _mismatch(track, ends, sides[index] or [], KEYS[index])
     return min(scores, key=scores.__getitem__)
+
+
+def warn_of_other_shape(context: Context, side: Side, end: End, key: str) -> None:
+    """Bonds alone cannot tell E from Z. Only a minimised end has a shape to compare."""
+    if len(side) == 1 and end.energy is not None and (_fit(end, side) or 0.0) > _OTHER_SHAPE:
+        context.warn(
+            f"{key}: no conformer given ({', '.join(c.origin for c in side[0].conformers)}) has "
+            "the shape of the path's end. The rate assumes that they interconvert quickly, which "
+            "holds for rotamers but not for E/Z isomers."
+        )
 
 
 def _mismatch(track: Track, ends: Sequence[End], side: Side, key: str) -> InputError:

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from adapters.electronic_levels import ground_multiplicity
 from adapters.elements import covalent_radii, formula
 from adapters.errors import EngineError, InputError
 from adapters.matching import match_fragments, shape_distance
@@ -85,7 +86,14 @@ def _states(numbers: list[Array], charge: int, multiplicity: int) -> list[list[t
         charges = [charge * (piece == holder) for piece in range(len(numbers))]
         electrons = [int(piece.sum()) - own for piece, own in zip(numbers, charges, strict=True)]
         highest = multiplicity + 1 if multiplicity > 1 else 2
-        options = [range(1 + n % 2, min(n + 1, highest) + 1, 2) for n in electrons]
+        options = [
+            range(
+                1 + n % 2,
+                min(n + 1, max(highest, ground_multiplicity(piece.tolist(), own) or 0)) + 1,
+                2,
+            )
+            for n, piece, own in zip(electrons, numbers, charges, strict=True)
+        ]
         if min(electrons) > 0:
             spins = [way for way in product(*options) if couples_to(way, multiplicity)]
             ways += [list(zip(charges, way, strict=True)) for way in spins]

@@ -8,7 +8,7 @@ from flows.pipeline.sampling import Sampled
 from flows.pipeline.track import saddle_mirror
 from flows.results import Result
 from qpma_core.rates.partition import inverse_temperatures
-from qpma_core.rates.reach import truncation_errors
+from qpma_core.rates.reach import missing_barrier, truncation_errors
 from qpma_core.rates.thermochemistry import Rotor, lowest_level
 from qpma_core.rates.tunnelling import transmission
 from qpma_core.sampling.hessian_model import HessianModel
@@ -35,8 +35,17 @@ def path_error(context: Context, path: Sampled) -> Array:
             f"about {_size(spacing)} in the rate at "
             f"{context.temperatures[spacing.argmax()]:g} K. {cure}."
         )
+    missing = -missing_barrier(estimate.profile, context.temperatures)
+    if missing.any():
+        listed = ", ".join(f"{kelvin:g}" for kelvin in context.temperatures[missing > 0])
+        context.warn(
+            f"{label} is far too short for the tunnelling at {listed} K: it runs from "
+            f"s = {path.model.s[0]:.2f} to {path.model.s[-1]:.2f}. The rest of the barrier was "
+            f"extrapolated, which lowered the rate by up to {_size(missing)}, so CVT/ZCT and "
+            "CVT/SCT there are rough guesses. Give a longer path, or let qpma follow it."
+        )
     for end, errors in zip((0, -1), truncation, strict=True):
-        if relative(errors) > min(tolerance / 2, 0.02):
+        if relative(errors) > min(tolerance / 2, 0.02) and not missing.any():
             context.warn(
                 f"{label} is too short for the tunnelling at "
                 f"{context.temperatures[errors.argmax()]:g} K: it ends at "
@@ -52,7 +61,7 @@ def path_error(context: Context, path: Sampled) -> Array:
             + " Give reaction.reactants and reaction.products."
             * (path.track is not None)
         )
-    return spacing + truncation.sum(axis=0) + unknown
+    return spacing + np.maximum(truncation.sum(axis=0), missing) + unknown
 
 
 def _threshold_error(path: Sampled, temperatures: Array) -> Array:

@@ -15,7 +15,7 @@ from adapters.molecule import Calculation, Molecule
 from adapters.store import digest
 from flows.pipeline.context import Context, job
 from flows.pipeline.hessians import HessianRequest, compute_hessians
-from qpma_core.errors import StationaryPointError
+from qpma_core.errors import RunawayError, StationaryPointError
 from qpma_core.path.modes import centred, fixed_sign, normal_modes, root_masses
 from qpma_core.path.stationary import model_hessian, refine
 from qpma_core.units import (
@@ -63,6 +63,12 @@ def check_saddle(context: Context, point: Point) -> None:
     """Refuse anything but one imaginary mode."""
     wavenumbers = point.modes()[0]
     count = int((wavenumbers < -IMAGINARY).sum())
+    if count == 0 and wavenumbers[0] < -1:
+        raise InputError(
+            f"{point.origin}: its imaginary mode ({imaginary_modes(wavenumbers)}) is softer than "
+            f"{IMAGINARY:.0f}i cm⁻¹ and cannot be told from noise, so this is a minimum for all "
+            "that qpma can see. Give a geometry near the top of a real barrier."
+        )
     if count == 0:
         raise InputError(
             f"{point.origin}: this is a minimum, not a saddle: it has no imaginary mode (the "
@@ -123,6 +129,11 @@ def _search(lab: Lab, search: Search) -> dict[str, Any]:
     surface = lab.surface(molecule, "minima" if search.uphill is None else "saddle")
     try:
         found = refine(surface, molecule.coordinates, start, radii, search.uphill, search.loose)
+    except RunawayError as error:
+        raise InputError(
+            f"{search.origin}: there is no saddle near this guess: {error}. The reaction may have "
+            "no barrier at this level of theory; scan along it, and start from the top."
+        ) from None
     except StationaryPointError as error:
         raise EngineError(
             f"{search.origin}: the search {error}. Give a better geometry, or tighten the "

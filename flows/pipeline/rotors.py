@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adapters.electronic_levels import electronic_levels
-from adapters.elements import covalent_radii
+from adapters.electronic_levels import electronic_levels, ground_multiplicity
+from adapters.elements import covalent_radii, formula
 from adapters.molecule import Molecule
 from adapters.symmetry import point_group
 from flows.pipeline.context import Context
@@ -60,6 +60,13 @@ def describe(
                 "symmetry number and mirror images are used instead of those in the config."
             )
             overrides = None, None
+    ground = ground_multiplicity(molecule.numbers, molecule.charge)
+    if role != "saddle" and ground not in (None, molecule.multiplicity):
+        context.warn(
+            f"{point.origin}: the {role} {formula(molecule.numbers)} has multiplicity "
+            f"{molecule.multiplicity}, but its ground state has {ground}. Unless you mean the "
+            f"excited state, list it in reaction.{role}s with multiplicity = {ground}."
+        )
     source = f"point group {group.name}"
     number = _sourced(overrides[0], group.symmetry_number, source)
     images = _sourced(overrides[1], 2 if group.chiral else 1, source)

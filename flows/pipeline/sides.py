@@ -10,7 +10,7 @@ from adapters.errors import InputError
 from adapters.matching import match_fragments
 from flows.inputs_species import Declared
 from flows.pipeline.context import Context
-from flows.pipeline.end_matching import KEYS, is_complex, located, starting_end
+from flows.pipeline.end_matching import KEYS, is_complex, located, starting_end, warn_of_other_shape
 from flows.pipeline.ends import End, path_ends, sides_at
 from flows.pipeline.species import Side, Species, compute_declared, same_shape
 from flows.pipeline.track import Track
@@ -51,6 +51,7 @@ def resolve_sides(
     for index, side in enumerate(sides):
         if side is not None and declared[index] is not None:
             sides[index] = located(side, ends[index], first, KEYS[index])
+            warn_of_other_shape(context, side, ends[index], KEYS[index])
     for index, other in ((0, 1), (1, 0)):
         known = sides[other]
         if sides[index] is None and mirror and known:

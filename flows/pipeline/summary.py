@@ -197,6 +197,7 @@ def summarise(context: Context, variants: Sequence[Kinetics], sides: Sides) -> R
         "estimated_error": error,
         "estimated_errors": None if totals.error is None else [relative(e) for e in totals.error],
         "path_error": relative(totals.path_error),
+        "path_errors": [relative(error) for error in totals.path_error],
         "limited_by": "path"
         if error is not None and relative(totals.path_error) > error
         else "sampling",

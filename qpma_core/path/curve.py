@@ -113,9 +113,12 @@ def coarse_check(path: ReactionPath) -> CurvatureCheck:
     On a noisy path the noise matters more, so the second opinion is the unsmoothed curvature.
     """
     noisy = noisiness(path.s, path.coordinates * root_masses(path.masses)) > 10
-    finely = np.median(np.diff(path.s)) < 0.08  # else high differences are the path's own shape
+    spacing = np.median(np.diff(path.s))
+    finely = spacing < 0.08  # else high differences are the path's own shape
     points = np.arange(len(path.s)) if noisy and finely else every_other(path.s)
-    return geometric_check(path, points, 1 / 3, 5)
+    # Long steps also take the path itself off course, which no spline through it shows.
+    share = 1.0 if spacing > 0.16 else 1 / 3
+    return geometric_check(path, points, share, 5)
 
 
 def joined(backward: Branch, forward: Branch, lengths: tuple[int, int]) -> ReactionPath:

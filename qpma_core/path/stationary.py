@@ -7,14 +7,16 @@ along with them, so that groups can turn through large angles without spoiling i
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
-from qpma_core.errors import StationaryPointError
+from qpma_core.errors import RunawayError, StationaryPointError
 from qpma_core.path.internal import InternalCoordinates, internal_coordinates
 from qpma_core.path.modes import rigid_motions
 from qpma_core.path.quadratic import Surface, bofill_update, shift_for_radius, weighted_update
-from qpma_core.units import Array
+from qpma_core.units import BOHR_IN_ANGSTROM, Array
 
 MOST_STEPS = 300
+_RUNAWAY = 1.5  # Å
 _NOISY = 4.5e-4  # hartree/bohr: accepted once steps stop helping, as most programs do at once
 _MODEL_CONSTANTS = {2: 0.4, 3: 0.12}  # by atoms in the coordinate; any other is a torsion
 _TORSION_CONSTANT = 0.02
@@ -137,12 +139,21 @@ def refine(
         unseen = np.eye(len(carry)) - carry @ carry.T
         hessian = new_chart.outward(carry @ model @ carry.T + _TORSION_CONSTANT * unseen)
         x, energy, gradient = new_x, new_energy, new_gradient
+        if saddle:
+            _check_near(coordinates, x)
     if np.abs(gradient).max() < _NOISY:
         return StationaryPoint(x, energy, gradient, hessian)
     raise StationaryPointError(
         f"did not converge to a {'saddle' if saddle else 'minimum'}: the largest force is still "
         f"{np.abs(gradient).max():.1e} hartree/bohr"
     )
+
+
+def _check_near(start: Array, here: Array) -> None:
+    before, after = (pdist(x.reshape(-1, 3)) for x in (start, here))
+    grown = (after - before)[before < 5.0].max(initial=0.0) * BOHR_IN_ANGSTROM
+    if grown > _RUNAWAY:
+        raise RunawayError(f"the search pulled two neighbouring atoms {grown:.1f} Å further apart")
 
 
 def _reach(coordinates: Array, uphill: Array | None) -> Array:

@@ -8,6 +8,7 @@ from qpma_core.rates.partition import inverse_temperatures
 from qpma_core.rates.tunnelling import transmission
 from qpma_core.units import Array
 
+TOO_SHORT = 0.1  # in ln k
 _NEGLIGIBLE = 0.004  # in ln k
 _TAIL = np.linspace(0.0, 2.5, 16)[1:] ** 2  # distances past an end, in decay lengths
 
@@ -41,28 +42,51 @@ def truncation_errors(profile: Profile, temperatures: Array) -> Array:
     errors = np.zeros((2, len(beta)))
     for end, order in enumerate((-1, 1)):  # put the end in question last
         along, height, weight = order * s[::order], potential[::order], mass[::order]
-        slopes = -np.diff(height[-3:]) / np.diff(along[-3:])
         own, other = profile.levels[::order][::-1]
         if own is None:
-            own = height[-1] - _remaining_drop(along, height, slopes)
+            own = height[-1] - _remaining_drop(along, height)
         drop = height[-1] - own
         lowest = max(own, height[0] if other is None else other)
         if drop <= 0 or lowest >= height[-1]:
             continue
-        decay = min(drop / max(slopes[-1], 1e-12), 2 * np.ptp(s))
-        longer = transmission(
-            np.concatenate([along, along[-1] + decay * _TAIL]),
-            np.concatenate([height, own + drop * np.exp(-_TAIL)]),
-            np.concatenate([weight, np.full(len(_TAIL), weight[-1])]),
-            lowest,
-            beta,
-        )
+        longer = transmission(*_continued(along, height, weight, own), lowest, beta)
         errors[end] = np.abs(longer.log_kappa - plain)
     return errors
 
 
-def _remaining_drop(s: Array, potential: Array, slopes: Array) -> float:
+def _continued(s: Array, potential: Array, mass: Array, level: float) -> tuple[Array, Array, Array]:
+    """The last end carried on with its own slope, decaying exponentially to `level`."""
+    drop, slope = potential[-1] - level, (potential[-2] - potential[-1]) / (s[-1] - s[-2])
+    decay = min(drop / max(slope, 1e-12), 2 * np.ptp(s))
+    return (
+        np.concatenate([s, s[-1] + decay * _TAIL]),
+        np.concatenate([potential, level + drop * np.exp(-_TAIL)]),
+        np.concatenate([mass, np.full(len(_TAIL), mass[-1])]),
+    )
+
+
+def missing_barrier(profile: Profile, temperatures: Array) -> Array:
+    """What to add to ln κ where a path stops far above the known levels beyond its ends.
+
+    The cut-off barrier is thin at every energy below its ends, which can inflate a cold rate by
+    many orders of magnitude. Then both ends are carried on. A small difference is left alone, so
+    that an adequate path is used just as it is.
+    """
+    arrays, beta = (profile.s, profile.potential, profile.mass), inverse_temperatures(temperatures)
+    threshold, longer = tunnelling_threshold(profile.potential, profile.levels), arrays
+    if max(profile.potential[[0, -1]]) <= threshold:
+        return np.zeros(len(beta))
+    for level in profile.levels:  # each pass turns the path round, to put that end last
+        longer = -longer[0][::-1], longer[1][::-1], longer[2][::-1]
+        if level is not None and longer[1][-1] > threshold:
+            longer = _continued(*longer, level)
+    cut, whole = (transmission(*one, threshold, beta).log_kappa for one in (arrays, longer))
+    return np.where(cut - whole > TOO_SHORT, whole - cut, 0.0)
+
+
+def _remaining_drop(s: Array, potential: Array) -> float:
     """To the bottom of the parabola through the last points, but no more than the drop so far."""
+    slopes = -np.diff(potential[-3:]) / np.diff(s[-3:])
     so_far = float(potential.max() - potential[-1])
     easing = 2 * (slopes[0] - slopes[-1]) / (s[-1] - s[-min(3, len(s))])
     if slopes[-1] <= 0:

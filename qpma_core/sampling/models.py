@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from qpma_core.path.curve import every_other
 from qpma_core.rates import partition
-from qpma_core.rates.reach import Profile, tunnelling_threshold
+from qpma_core.rates.reach import Profile, missing_barrier, tunnelling_threshold
 from qpma_core.rates.vtst import PathFactors, fine_grid, path_factors
 from qpma_core.sampling.interpolation import Interpolation, SideInformation
 from qpma_core.sampling.sampler import Estimate
@@ -40,6 +40,11 @@ class RateEstimate(Estimate):
     uncertainty: Array  # (points,): of the adiabatic potential, in hartree
     mass: Array | None  # μ_eff/μ, as the rate step was given it
     check_mass: Array | None  # the same from a second opinion on the curvature
+
+
+def _at_points(mass: Array | None, points: int) -> Array:
+    """μ_eff/μ at the path's points, from a grid that may be finer; 1 without SCT."""
+    return np.ones(points) if mass is None else mass[:: (len(mass) - 1) // (points - 1)]
 
 
 class EigenvalueModel:
@@ -147,7 +152,7 @@ class EigenvalueModel:
         temperatures = conditions.temperatures if temperatures is None else temperatures
         frequencies = conditions.frequencies(eigenvalues[points])
         potential = energies + partition.zero_point_energy(frequencies, conditions.floor)
-        return path_factors(
+        factors = path_factors(
             s,
             energies,
             frequencies,
@@ -158,6 +163,16 @@ class EigenvalueModel:
             threshold=tunnelling_threshold(potential, conditions.levels),
             ladder=conditions.ladder,
             fine_energies=CubicSpline(s, energies)(fine_grid(s)) if self._smooth else None,
+        )
+
+        def missing(one: Array | None) -> Array:
+            profile = Profile(s, potential, _at_points(one, len(s)), conditions.levels)
+            return missing_barrier(profile, temperatures)
+
+        return replace(
+            factors,
+            log_zct=factors.log_zct + missing(None),
+            log_sct=None if factors.log_sct is None else factors.log_sct + missing(mass),
         )
 
     def _assess(
@@ -181,9 +196,7 @@ class EigenvalueModel:
             error, uncertainty = COVERAGE * spread, COVERAGE * doubt.zero_point
         if self.symmetric:  # a column serves both halves
             relevance = np.vstack([relevance, relevance[:, ::-1]])
-        at_points = np.ones(len(self.s))
-        if mass is not None:
-            at_points = mass[:: (len(mass) - 1) // (len(self.s) - 1)]
+        at_points = _at_points(mass, len(self.s))
         return RateEstimate(
             log_rate=factors.log_best,
             error=error,

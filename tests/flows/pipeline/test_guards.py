@@ -157,6 +157,47 @@ def test_a_path_too_short_for_the_tunnelling_is_flagged(tmp_path):
     assert short["rates"]["tst"] == pytest.approx(whole["rates"]["tst"], rel=0.01, abs=0)
 
 
+def test_a_cut_off_barrier_does_not_inflate_a_cold_rate(tmp_path):
+    config = exchange(tmp_path) | {"temperatures": [100.0, 1000.0]}
+    whole = run(tmp_path, "whole", **config)
+    short = run(tmp_path, **config, **cut_path(tmp_path, config, -0.35, 0.35))
+    assert warned(short, "far too short for the tunnelling at 100, 1000 K")
+    assert (np.abs(best(short) / best(whole) - 1) < short["path_errors"]).all()
+    assert best(short)[1] == pytest.approx(best(whole)[1], rel=0.05, abs=0)
+    assert 0.1 < best(short)[0] / best(whole)[0] < 10
+
+
+def test_a_misspelt_option_of_any_calculator_is_refused(tmp_path):
+    engine = {"calculator": "lj", "options": {"epsilom": 0.5}}
+    with pytest.raises(InputError, match="epsilom.*Did you mean `epsilon`"):
+        run(
+            tmp_path,
+            reaction={"saddle": write(tmp_path, "a.xyz", saddle("ammonia"))},
+            engine=engine,
+        )
+
+
+def test_a_search_that_runs_away_is_stopped(tmp_path):
+    """GFN2-xTB has no barrier for chlorine and methane."""
+    hydrogens = [[0, 0, 1.38], [1.06, 0, -0.22], [-0.53, 0.918, -0.22], [-0.53, -0.918, -0.22]]
+    guess = Atoms("CClH4", [[0, 0, 0], [0, 0, 2.83], *hydrogens])
+    with pytest.raises(InputError, match="no saddle near this guess"):
+        run(tmp_path, reaction={"saddle": write(tmp_path, "a.xyz", guess)})
+
+
+@pytest.mark.parametrize(("side", "flagged"), [(1, True), (-1, False)])
+def test_the_other_stereoisomer_as_reactant_is_flagged(tmp_path, side, flagged):
+    """The hydrogen shift to formaldehyde starts from trans-hydroxymethylene."""
+    guess = Atoms("COH2", [[0, 0, 0], [1.32, 0, 0], [-0.5, -0.98, 0], [0.75, 1.0, 0]])
+    isomer = Atoms("COH2", [[0, 0, 0], [0, 0, 1.31], [1.1, 0, -0.3], [0.87 * side, 0, 1.74]])
+    files = {
+        "saddle": write(tmp_path, "a.xyz", guess),
+        "reactants": write(tmp_path, "b.xyz", isomer),
+    }
+    result = run(tmp_path, reaction=files, temperatures=[1000.0])
+    assert warned(result, "E/Z isomers") == flagged
+
+
 def test_a_variational_maximum_beyond_the_paths_edge_is_flagged(tmp_path):
     """With this low barrier the bottleneck lies far from the saddle."""
     config = exchange(tmp_path, sato=0.22)
