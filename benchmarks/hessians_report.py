@@ -22,6 +22,10 @@ def _percent(value: float | None) -> str:
     return "–" if value is None else f"{100 * value:.1f}"
 
 
+def _rough(value: float) -> str:
+    return ">9999" if value >= 100 else f"{100 * value:.{int(value < 0.1)}f}"
+
+
 def _savings(row: Row) -> tuple[float, float]:
     """How many times more gradients the usual protocol takes: on the path, and in all."""
     length, spent = row["length"], row["gradients"]
@@ -102,7 +106,7 @@ def print_tables(rows: Sequence[Row]) -> None:
     _table(
         "Error %, median / worst | " + " | ".join(f"{count} Hessians" for count in COUNTS[::2]),
         [
-            [method, *(f"{100 * np.median(e):.2g} / {100 * e.max():.0f}" for e in values.T[::2])]
+            [method, *(f"{_rough(np.median(e))} / {_rough(e.max())}" for e in values.T[::2])]
             for method, values in errors.items()
         ],
     )
