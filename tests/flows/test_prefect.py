@@ -25,6 +25,13 @@ def project(tmp_path_factory):
         yield project
 
 
+def has_running_task(project):
+    """Whether the run's own server has heard of it: tasks are reported in the background."""
+    (lease,) = (project.folder / "prefect").glob("qpma-server-*.lease")
+    server = Dashboard(f"http://127.0.0.1:{project.json(lease)['port']}")
+    return any(task["state_type"] == "RUNNING" for task in server.post("task_runs/filter"))
+
+
 @pytest.fixture(scope="module")
 def history(project):
     """One reaction with no dashboard up: killed, its database deleted, killed again, finished."""
@@ -37,6 +44,7 @@ def history(project):
             file.unlink()
         project.config("malonaldehyde", NAME, extra)
         command = project.start_held(*RUN, after=10)
+        command.until(lambda: has_running_task(project))
         command.look()
         listening = {
             connection.laddr.ip
@@ -147,9 +155,11 @@ def test_the_ui_shows_tasks_and_artifacts(project, dashboard):
         page.goto(dashboard.url)
         page.get_by_role("link", name="Runs", exact=True).first.click()
         page.locator(f"a[href*='{run['id']}']", has_text=NAME).first.click()
+        artifacts = page.get_by_role("tab", name="Artifacts")
+        artifacts.wait_for()  # the list of runs has a "Task Runs" tab too
         page.get_by_role("tab", name="Task Runs").click()
         page.get_by_text("Hessian at s = ").first.wait_for()
-        page.get_by_role("tab", name="Artifacts").click()
+        artifacts.click()
         page.get_by_text(re.compile("-rates$")).first.click()
         page.get_by_role("cell", name=f"{result['rates']['cvt_sct'][0]:.3e}").first.wait_for()
         assert (page.outside, page.dialogs) == ([], [])
