@@ -11,6 +11,7 @@ import httpx
 import psutil
 import pytest
 
+from flows.server import Server
 from tests.support.browser import chromium_page
 from tests.support.commands import COUNTING, SADDLES, Project, foreign_scheduler, is_alive, wait_for
 
@@ -28,7 +29,7 @@ def project(tmp_path_factory):
 def has_running_task(project):
     """Whether the run's own server has heard of it: tasks are reported in the background."""
     (lease,) = (project.folder / "prefect").glob("qpma-server-*.lease")
-    server = Dashboard(f"http://127.0.0.1:{project.json(lease)['port']}")
+    server = Dashboard(Server(**project.json(lease)).url)
     return any(task["state_type"] == "RUNNING" for task in server.post("task_runs/filter"))
 
 
