@@ -12,6 +12,7 @@ from qpma_core.units import Array
 #: An angle is an ordinary one where its sine exceeds BENT, and straight below STRAIGHT.
 BENT, STRAIGHT = np.sin(np.radians(35.0)), np.sin(np.radians(12.0))
 _PARTLY_BONDED = 2.2  # relative distance; takes in hydrogen bonds
+_AS_CLOSE = 0.01  # relative distance; so that pairs which are alike by symmetry are judged alike
 _TIE = 1.1  # contacts this much longer than the shortest also join two fragments
 
 Angle = tuple[int, int, int]
@@ -31,14 +32,16 @@ class Primitive:
 def path_graph(geometries: Array, radii: Array, contacts: bool) -> set[Bond]:
     """Bonds and partial bonds anywhere on the path, with links that make one piece of them.
 
+    Each pair is judged where it is closest. A donor and an acceptor may face each other far out on
+    the path, and a link between them would spoil the bends where a hydrogen lies between them.
+
     With `contacts`, each point's fragments are also linked where they are closest at that point.
     """
     graph: set[Bond] = set()
-    closest = np.full((len(radii), len(radii)), np.inf)
-    for coordinates in geometries:
-        ratios = relative_distances(coordinates, radii)
-        closest = np.minimum(closest, ratios)
-        i, j = np.nonzero(np.triu(ratios < _PARTLY_BONDED))
+    every = [relative_distances(coordinates, radii) for coordinates in geometries]
+    closest = np.min(every, axis=0)
+    for coordinates, ratios in zip(geometries, every, strict=True):
+        i, j = np.nonzero(np.triu((ratios < _PARTLY_BONDED) & (ratios < closest + _AS_CLOSE)))
         # The two ends of an angle are close without being bonded: a detour has shorter steps.
         detour = np.maximum(ratios[i], ratios[j]).min(axis=1)
         direct = ratios[i, j] < np.maximum(np.minimum(BONDED, _TIE * detour), detour)

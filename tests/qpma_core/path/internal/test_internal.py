@@ -226,3 +226,16 @@ def test_a_longer_path_does_not_bond_the_halogens_on_both_sides_of_a_hydrogen():
         for points in ([near], [near, far])
     )
     assert long == pytest.approx(short, abs=1e-9)
+
+
+def test_a_longer_path_does_not_link_a_donor_and_an_acceptor_that_face_each_other_far_out():
+    """As in OH + NH₃, whose hydrogen swings aside once the molecules have parted."""
+    radii, masses = covalent_radii((7, 1, 8)), np.array([14.0, 1.0, 16.0])
+    near, far = triatomic(140, 2.2, 2.4), triatomic(100, 1.9, 4.4)
+    short, long = (
+        internal_coordinates(np.array(points), radii).gradient_term(
+            near, internal_force(near), masses
+        )
+        for points in ([near], [near, far])
+    )
+    assert long == pytest.approx(short, abs=1e-9)
