@@ -10,6 +10,7 @@ from the stored calculations, and so try again just the calls that failed.
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar, cast
 
 from adapters.store.records import as_stored
@@ -74,6 +75,17 @@ class StoredTask(_Stored[T]):
         for key, (record, some_failed) in zip(new, run_jobs(jobs), strict=True):
             records[key] = _kept(engine, key, record, some_failed)
         return [request.read(records[key]) for key, request in zip(keys, requests, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class IsFinished(Request[bool]):
+    """Whether the run folder has the answer to a task, which then costs nothing."""
+
+    task: StoredTask[Any]
+
+    @classmethod
+    def answer_all(cls, engine: StoredEngine, requests: Sequence[Self]) -> list[bool]:
+        return [engine.store.note(one.task.key(engine)) is not None for one in requests]
 
 
 class StoredOutcome(_Stored[T]):

@@ -30,14 +30,26 @@ def _excess(coordinates: Array, radii: Array) -> dict[Bond, float]:
     return {bond: float(excess[bond]) for bond in sorted(graph)}
 
 
+def _is_partial(bond: Bond, excess: float, radii: Array) -> bool:
+    to_hydrogen = radii[list(bond)].min() < _HYDROGEN
+    longest = _LONGEST_PARTIAL_TO_HYDROGEN if to_hydrogen else _LONGEST_PARTIAL
+    return _SHORTEST_PARTIAL < excess < longest
+
+
 def has_partial_bond(coordinates: Array, radii: Array) -> bool:
     """Whether some pair of atoms is too far apart for a bond, but too close for a contact."""
-    for (i, j), excess in _excess(coordinates, radii).items():
-        to_hydrogen = min(radii[i], radii[j]) < _HYDROGEN
-        longest = _LONGEST_PARTIAL_TO_HYDROGEN if to_hydrogen else _LONGEST_PARTIAL
-        if _SHORTEST_PARTIAL < excess < longest:
-            return True
-    return False
+    return any(_is_partial(*pair, radii) for pair in _excess(coordinates, radii).items())
+
+
+def is_coming_apart(before: Array, after: Array, radii: Array) -> bool:
+    """Whether `after` is several molecules with whole bonds, whose every contact has lengthened."""
+    pieces = fragments(len(radii), bonds(after, radii))
+    has_grown = _distances(after) > _distances(before)
+    for bond, excess in _excess(after, radii).items():
+        is_inside = any(set(bond) <= set(piece) for piece in pieces)
+        if _is_partial(bond, excess, radii) if is_inside else not has_grown[bond]:
+            return False
+    return len(pieces) > 1
 
 
 def bonds_moved(coordinates: Array, radii: Array, mode: Array) -> list[Bond]:

@@ -18,7 +18,8 @@ from adapters.engines.pyscf.triples import open_shell_triples
 from adapters.errors import EngineError
 from qpma_core.molecules.molecule import Part
 
-# CCSD's convergence in the energy and in the amplitudes. Natural orbitals are less exact anyway.
+# CCSD's convergence in the energy and in the amplitudes. Natural orbitals and fitted integrals are
+# less exact anyway.
 _TIGHT = {"conv_tol": 1e-9, "conv_tol_normt": 1e-5}
 _LOOSE = {"conv_tol": 2e-6, "conv_tol_normt": 5e-4}
 
@@ -55,7 +56,7 @@ def correlate(field: Any, options: PyscfOptions) -> Correlated:
         del second_order
 
     solver = _coupled_cluster(field, frozen, orbitals)
-    solver.set(**_LOOSE if options.natural_orbitals else _TIGHT)
+    solver.set(**_LOOSE if options.natural_orbitals or options.density_fit == "ri" else _TIGHT)
     solver.max_cycle = max(options.max_cycles, 50)
     integrals = solver.ao2mo()
     solver.kernel(eris=integrals)

@@ -16,8 +16,6 @@ from qpma_core.path.connectivity import Bond
 from qpma_core.stationary.point import Point
 from qpma_core.stationary.search import Search
 
-_STRETCH = 0.2  # bohr·√amu, by which a path grows until its bonds have changed
-
 #: Follows the path of a saddle.
 Follow = Callable[[Driver, Point], SaddlePath]
 
@@ -44,13 +42,9 @@ def far_end(path: SaddlePath, end: int, bonds: set[Bond]) -> Molecule:
 
     A minimisation from the first stretch takes long steps, and can jump over an intermediate.
     """
-    saddle = path.saddle.molecule
-    while True:
-        last = saddle.at(path.curve.coordinates[-1 if end else 0])
+    for curve in path.growing_at(end):
+        last = path.saddle.molecule.at(curve.coordinates[-1 if end else 0])
         if bonds_of(last) == bonds:
             return last
-        longer = path.longer_by((0.0, _STRETCH) if end else (_STRETCH, 0.0))
-        if len(longer.curve.s) == len(path.curve.s):
-            (minimum,) = run_searches(path.driver, [Search(last, path.saddle.origin, loose=True)])
-            return minimum.molecule
-        path = longer
+    (minimum,) = run_searches(path.driver, [Search(last, path.saddle.origin, loose=True)])
+    return minimum.molecule

@@ -1,7 +1,7 @@
 """One reaction path of a run: what followed and given paths have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,6 +16,8 @@ from qpma_core.path.curve import CurvatureCheck, ReactionPath
 from qpma_core.path.mirror import Mirror
 from qpma_core.stationary.point import Point
 from qpma_core.units import Array
+
+_STRETCH = 0.2  # bohr·√amu, by which a path grows while it is not clear what it leads to
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +51,14 @@ class SaddlePath(ABC):
     def longer_by(self, lengths: tuple[float, float]) -> Self:
         """The path gone on by these lengths at its two ends, as far as it can."""
         return self
+
+    def growing_at(self, end: int) -> Iterator[ReactionPath]:
+        """The path's points, and then ever more of them at this end, until it can go no further."""
+        path, count = self, 0
+        while len(path.curve.s) > count:
+            yield path.curve
+            count = len(path.curve.s)
+            path = path.longer_by((0.0, _STRETCH) if end else (_STRETCH, 0.0))
 
     def with_extent(self, extent: Extent) -> Self:
         """The path with so many points of each branch, if it can grow."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -9,18 +10,21 @@ from adapters.errors import EngineError
 from flows.diagnostics import warn
 from flows.driver.driver import Driver
 from flows.driver.fragments import FragmentEnergies
+from flows.driver.searches import Optimise
+from flows.driver.stored import IsFinished
 from flows.reaction.path.model import SaddlePath
 from flows.reaction.sides.states import fragment_states
 from flows.reaction.stationary.checks import on_axis
 from flows.reaction.stationary.minima import species_minima
 from flows.reaction.stationary.search import run_searches
 from qpma_core.molecules.bonds import bonds_of, bonds_within
-from qpma_core.molecules.elements import formula
+from qpma_core.molecules.elements import covalent_radii, formula
 from qpma_core.molecules.molecule import Molecule
 from qpma_core.path.connectivity import Bond
 from qpma_core.sides.ends import PathEnd, unrelaxed_ends
 from qpma_core.sides.species import Side, Species
 from qpma_core.sides.substitutes import has_same_conformers, is_same_conformer
+from qpma_core.stationary.changes import is_coming_apart
 from qpma_core.stationary.point import Point
 from qpma_core.stationary.search import EndSearch, Search
 
@@ -28,30 +32,37 @@ ORIGIN = "end of the path"  # what messages and the result call a species that n
 #: Whether an end that is still far from its minimum shows all that is needed of it.
 Suffices = Callable[[PathEnd], bool]
 
+_MOST_STRETCHES = 2  # of a path whose molecules are slow to part; a descent is then the cheaper
+
 
 def path_ends(driver: Driver, path: SaddlePath, suffices: Suffices | None = None) -> list[PathEnd]:
     """Both ends, roughly minimised if the engine can do that.
 
-    A slow engine stops as soon as an end's bonds are clear, if that end then `suffices`. The engine
-    may fail at one of them, which is then as the path left it.
+    A slow engine stops at the first of these that `suffices`: the molecules that the path itself
+    shows coming apart, and a descent until the bonds are clear. The engine may fail at one end,
+    which is then as the path left it.
     """
     if driver.settings.capabilities.speed != "slow":
         suffices = None
     ends = unrelaxed_ends(path.saddle, [path.end(0), path.end(1)], ORIGIN)
     if not driver.can_explore:
         return ends
+
+    def minimised(*numbers: int) -> list[PathEnd]:
+        return _roughly_minimised(driver, path, {ends[one]: one for one in numbers}, suffices)
+
     if path.mirror:
-        (front,) = _roughly_minimised(driver, ends[1:], suffices)
+        (front,) = minimised(1)
         assert front.energy is not None
         top = path.saddle.molecule
         image = top.at(path.mirror.geometry(front.molecule.coordinates, top.coordinates))
         return [ends[0].minimised(image, front.energy), front]
     try:
-        return _roughly_minimised(driver, ends, suffices)
+        return minimised(0, 1)
     except EngineError:
         for number, end in enumerate(ends):
             try:
-                (ends[number],) = _roughly_minimised(driver, [end], suffices)
+                (ends[number],) = minimised(number)
             except EngineError as error:
                 ends[number] = replace(end, failure=error)
         if all(end.failure for end in ends):
@@ -66,18 +77,42 @@ def has_bonds_of(known: Sequence[tuple[Molecule, set[Bond]]]) -> Suffices:
 
 
 def _roughly_minimised(
-    driver: Driver, ends: Sequence[PathEnd], suffices: Suffices | None
+    driver: Driver, path: SaddlePath, ends: dict[PathEnd, int], suffices: Suffices | None
 ) -> list[PathEnd]:
+    """Each of the `ends` comes with its number on the path."""
+
     def reached(searches: dict[PathEnd, Search]) -> dict[PathEnd, PathEnd]:
         found = zip(searches, run_searches(driver, list(searches.values())), strict=True)
         return {end: end.minimised(one.molecule, one.energy) for end, one in found}
 
     done = {}
     if suffices:
-        in_sight = reached({end: EndSearch.of(end.search) for end in ends})
-        done = {end: new for end, new in in_sight.items() if suffices(new)}
+        descents: dict[PathEnd, Search] = {end: EndSearch.of(end.search) for end in ends}
+        for end, number in ends.items():
+            # What was computed after a finished descent starts from that one's geometry.
+            if not driver.answer_one(IsFinished(Optimise(descents[end]))):
+                parted = _parted(path, number, end)
+                done |= {end: parted} if parted and suffices(parted) else {}
+        in_sight = reached({end: descents[end] for end in ends if end not in done})
+        done |= {end: new for end, new in in_sight.items() if suffices(new)}
     done |= reached({end: replace(end.search, loose=True) for end in ends if end not in done})
     return [done[end] for end in ends]
+
+
+def _parted(path: SaddlePath, number: int, end: PathEnd) -> PathEnd | None:
+    """The end where the path shows it coming apart into molecules, if it soon does."""
+    if len(end.pieces) == 1:
+        return None
+    saddle = path.saddle.molecule
+    before, last = (-2, -1) if number else (1, 0)
+    for curve in islice(path.growing_at(number), 1 + _MOST_STRETCHES):
+        geometries = curve.coordinates[before], curve.coordinates[last]
+        parted = end.minimised(saddle.at(geometries[1]), float(curve.energies[last]))
+        if parted.bonds == end.bonds and is_coming_apart(
+            *geometries, covalent_radii(saddle.numbers)
+        ):
+            return parted
+    return None
 
 
 def surface_end_searches(path: SaddlePath) -> list[Search]:

@@ -6,13 +6,14 @@ import shutil
 import pytest
 
 import qpma
+from adapters.store import records
 from flows import InputError
 from flows.cli import main
 from flows.config.loading import load_config
 from flows.outputs import skipping
 from tests.conftest import ROOT
 from tests.support.ratios import in_ratio
-from tests.support.reactions import SADDLES, calls, note, run, warning
+from tests.support.reactions import SADDLES, best, calls, note, run, warning
 
 pytestmark = pytest.mark.slow
 
@@ -82,6 +83,27 @@ def test_a_slow_engine_starts_from_the_scouts_sketch_and_minimises_no_complex(tm
     assert [one["smiles"] for one in result["products"]] == ["[H][H]", "[2H]"]
     spent = {stage: own["gradients"] for stage, own in result["engine_calls"].items()}
     assert spent["saddle"] <= 10 and spent["minima"] <= 20
+
+
+def test_molecules_that_the_path_shows_parting_need_no_descent(tmp_path, monkeypatch):
+    """A folder with the descents in it gives the same rate, and is resumed without a call."""
+    engine = {"kind": "pyscf", "options": {"method": "HF", "basis": "3-21G"}}
+    config = {"reaction": {"smiles": "[Cl].[H][H]>>Cl.[H]"}, "engine": engine} | BRIEF
+
+    def descended(out):
+        lines = (tmp_path / out / "records" / "all.jsonl").read_bytes().split(b"\n")
+        made = [records.decode(line) for line in lines if line]
+        return any(one.get("stage") == "minima" and len(one["numbers"]) == 3 for one in made)
+
+    direct = run(tmp_path, "direct", **config)
+    with monkeypatch.context() as patch:
+        patch.setattr("flows.reaction.sides.ends.is_coming_apart", lambda *_: False)
+        with_descents = run(tmp_path, "descents", **config)
+    assert descended("descents") and not descended("direct")
+    assert best(direct) / best(with_descents) == pytest.approx(1, abs=1e-3)
+    spent = calls(tmp_path / "descents")
+    run(tmp_path, "descents", **config)
+    assert calls(tmp_path / "descents") == spent
 
 
 def test_a_saddle_runs_uphill_by_its_direction_by_reverse_or_by_a_smiles(command, tmp_path):
