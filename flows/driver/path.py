@@ -128,6 +128,8 @@ class PathDriver(Generic[P]):
         learner, store = self._learner, self._engine.store
         while learner.may_change_step and (finer := store.note(self._finer_step_key)):
             yield [self._finer(finer)]
+        if learner.stretch is not None and (scans := self._list(self._scans_key)):
+            yield [StretchScan(**scan) for scan in scans]
         versions_told: dict[float, int] = {}
         # The notes are read anew at each step: a call that fails again brings back what followed.
         while choices_left := self._list(self._choices_key)[len(self._choices) :]:
@@ -144,8 +146,6 @@ class PathDriver(Generic[P]):
                 yield from self._earlier_energies(step)
         yield from self._later_versions(versions_told, None)
         yield from self._known_corrections(-np.inf, np.inf)
-        if learner.stretch is not None and (scans := self._list(self._scans_key)):
-            yield [StretchScan(**scan) for scan in scans]
 
     # The path
 
