@@ -24,6 +24,7 @@ from qpma_core.units import AMU, HARTREE_IN_KCAL, Array
 #: How far the scan changes the bond, in bohr: the inner wall, and out past any barrier.
 OFFSETS = np.array([-0.4, 0.25, 0.5, 0.75])
 _GRID = np.linspace(-0.8, 1.8, 400)  # bohr
+_FURTHEST_BOTTOM = 0.5  # bohr from the path; a lower place beyond that is another well
 _MORSE_RANGE = 1.0  # per bohr: the scan is a polynomial in 1 − exp(−ax), as a bond's energy is
 # An ordinary bond's E₀ over its ħω/2. Frequency scale factors include it, for the reactants too
 # (Alecu, Zheng, Zhao and Truhlar, J. Chem. Theory Comput. 6, 2872, 2010).
@@ -33,10 +34,12 @@ _HYDROGEN_RADIUS = 0.75  # bohr; no other element's covalent radius but helium's
 _BRIDGE = 1.45  # bohr: the most that the longer of the two bonds exceeds the covalent radii by
 _LEAST_CHANGE = 0.05  # of the shorter bond along the path, as a share of the longer one's
 
-_MOST_SCANS = 14
-_FADES = 0.5  # bohr·√amu beyond the path's ends, where the correction is taken to be gone
-_WIDTH = 0.35  # bohr·√amu: over this distance it may change by its own size,
-_LEAST_SIZE = 0.1 / HARTREE_IN_KCAL  # or by this much
+_FEWEST_SCANS, _MOST_SCANS = 3, 20  # with fewer, not even the correction's size is known
+# The correction may change by its own size, or by the least size, over one width: so much of the
+# path in bohr·√amu, or so many radians by which the stretch turns from one bond to the other.
+_WIDTH, _WIDTH_OF_TURN = 0.35, 0.35
+_LEAST_SIZE = 0.15 / HARTREE_IN_KCAL
+_FADES = 1.5  # widths beyond the path's ends, where the correction is taken to be gone
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,26 +93,39 @@ class AnharmonicStretch:
 
         `correction` is what a higher level adds to the path's energies.
         """
-        return PchipInterpolator(*self._knots(path, correction, masses))(path.s)
+        widths = self._widths(path)
+        return PchipInterpolator(*self._knots(path, widths, correction, masses))(widths)
 
-    def errors(self, path: ReactionPath, correction: Array, by_potential: Array) -> Array:
-        """What interpolating between the scans may do to ln k: (temperatures, points)."""
-        knots, values = self._knots(path, correction, path.masses)
-        after = np.searchsorted(knots, path.s)
+    def doubt(self, path: ReactionPath, correction: Array) -> Array:
+        """How far interpolating between the scans may be off at each point, in hartree."""
+        widths = self._widths(path)
+        knots, values = self._knots(path, widths, correction, path.masses)
+        after = np.searchsorted(knots, widths)
         size = np.max([np.abs(values[after - 1]), np.abs(values[after])], axis=0) + _LEAST_SIZE
-        span = (path.s - knots[after - 1]) * (knots[after] - path.s)
-        return np.abs(by_potential) * size * np.minimum(span / (3 * _WIDTH**2), 1.0)
+        span = (widths - knots[after - 1]) * (knots[after] - widths)
+        return size * np.minimum(span / 3, 1.0)
 
     def next_point(self, path: ReactionPath, errors: Array, allowed: float) -> int | None:
         """Where to scan next, while the `errors` add up to more than `allowed`."""
         done = [scan.s for scan in self.scans]
         if self.symmetric:
             done += list(path.s[path.s < 0])
-        return most_needed(path.s, errors, done, allowed) if len(self.scans) < _MOST_SCANS else None
+        if len(self.scans) >= _MOST_SCANS:
+            return None
+        return most_needed(path.s, errors, done, allowed * (len(self.scans) >= _FEWEST_SCANS))
 
-    def _knots(self, path: ReactionPath, correction: Array, masses: Array) -> tuple[Array, Array]:
-        """The values of s where the correction is known, and the correction there."""
-        known = {path.s[0] - _FADES: 0.0, path.s[-1] + _FADES: 0.0}
+    def _widths(self, path: ReactionPath) -> Array:
+        """The path's length up to each point, in widths. Most of the correction's change lies in
+        the short corner where the hydrogen starts to move, since there the stretch turns."""
+        turns = np.diff(np.unwrap(np.arctan2(*self.bond_changes(path).T), period=np.pi))
+        steps = np.hypot(np.diff(path.s) / _WIDTH, turns / _WIDTH_OF_TURN)
+        return np.concatenate([[0.0], np.cumsum(steps)])
+
+    def _knots(
+        self, path: ReactionPath, widths: Array, correction: Array, masses: Array
+    ) -> tuple[Array, Array]:
+        """Where the correction is known, among the path's `widths`, and the correction there."""
+        known = {widths[0] - _FADES: 0.0, widths[-1] + _FADES: 0.0}
         progress = self._progress(path.coordinates)
         order = np.argsort(progress)
 
@@ -122,9 +138,8 @@ class AnharmonicStretch:
                 continue
             added = higher_level(scan.geometries) - higher_level(scan.coordinates[None])
             mass = AMU * np.sum((root_masses(masses) * scan.direction) ** 2)
-            known[scan.s] = _gain(scan.energies, scan.slope, added, mass)
-            if self.symmetric:
-                known[-scan.s] = known[scan.s]
+            places = np.interp([scan.s, -scan.s] if self.symmetric else [scan.s], path.s, widths)
+            known |= dict.fromkeys(places, _gain(scan.energies, scan.slope, added, mass))
         knots, values = np.transpose(sorted(known.items()))
         return knots, values
 
@@ -155,12 +170,16 @@ def ground_level(potential: Array, grid: Array, mass: float) -> float:
     """The lowest level of the well at the grid's origin, in atomic units.
 
     Whatever has passed a barrier has left the well, so the potential is held at the barrier's top
-    from there on. A well too shallow to hold a level gives that top.
+    from there on. A well too shallow to hold a level gives that top, and one that has vanished
+    gives the shoulder that is left of it.
     """
     bottom = int(np.abs(grid).argmin())
     for step in (1, -1):
         while 0 < bottom < len(grid) - 1 and potential[bottom + step] < potential[bottom]:
             bottom += step
+    if abs(grid[bottom]) > _FURTHEST_BOTTOM:
+        way = np.flatnonzero((grid * grid[bottom] >= 0) & (np.abs(grid) <= _FURTHEST_BOTTOM))
+        return float(potential[way[np.abs(np.gradient(potential))[way].argmin()]])
     outer = np.maximum.accumulate(potential[bottom:])
     inner = np.maximum.accumulate(potential[bottom::-1])
     walls = np.concatenate([inner[:0:-1], outer])

@@ -62,19 +62,18 @@ class PathCorrections:
         on_path = [s for s in self.known["shape"] if np.isfinite(s)]
         return points_to_correct(path.s, on_path, self.points)
 
-    def errors(
-        self, path: ReactionPath, imaginary_eigenvalue: float, progress: Array, by_potential: Array
+    def doubts(
+        self, path: ReactionPath, imaginary_eigenvalue: float, progress: Array
     ) -> dict[Layer, Array]:
-        """What interpolating each layer may do to ln k around each point: (temperatures, points).
+        """How far interpolating each layer may be off at each point, in hartree.
 
-        `progress` is the path's length in bond orders up to each point, and `by_potential` the
-        derivative of ln k by each point's energy.
+        `progress` is the path's length in bond orders up to each point.
         """
-        errors = {}
+        doubts = {}
         for layer in self.known:
             used = self._interpolated(layer, path, imaginary_eigenvalue)
-            errors[layer] = np.abs(by_potential * (self._by_progress(layer, path, progress) - used))
-        return errors
+            doubts[layer] = np.abs(self._by_progress(layer, path, progress) - used)
+        return doubts
 
     def next_point(
         self, path: ReactionPath, errors: Mapping[Layer, Array], allowed: float

@@ -97,6 +97,20 @@ class PathFactors:
         return self.log_cvt_with(self.log_kappa)
 
 
+def potential_effects(factors: PathFactors, doubt: Array, beta: Array) -> Array:
+    """What a doubt in the potential at each point may do to ln k: (temperatures, points).
+
+    Beside the rate's slope, that counts a place which may turn out to be the true bottleneck.
+    """
+    highest = factors.free_energy.T + np.outer(beta, doubt)
+    at_top = np.take_along_axis(highest, factors.free_energy.argmax(axis=0)[:, None], axis=1)
+    excess = np.maximum(highest - at_top, 0.0)
+    shares = excess / np.maximum(excess.sum(axis=1, keepdims=True), 1e-300)
+    # Where tunnelling is deep, the rate hardly feels the top.
+    rival = excess.max(axis=1) * np.exp(-np.abs(factors.log_kappa))
+    return np.abs(factors.by_potential) * doubt + rival[:, None] * shares
+
+
 def mass_effects(factors: PathFactors, mass: Array, other: Array) -> Array:
     """What the `other` effective mass does to ln k around each point: (temperatures, points)."""
     points = factors.by_mass.shape[1]

@@ -13,6 +13,7 @@ from qpma_core.path.mirror import Mirror
 from qpma_core.path.modes import normal_modes
 from qpma_core.rates.partition import inverse_temperatures, zero_point_energy
 from qpma_core.rates.reach import Outlook, stride
+from qpma_core.rates.vtst import potential_effects
 from qpma_core.sampling.errors import Errors
 from qpma_core.sampling.hessian_model import HessianModel
 from qpma_core.sampling.interpolation import SideInformation
@@ -379,14 +380,16 @@ class PathLearner:
         }
 
     def _high_level_errors(self) -> dict[Layer, Array]:
-        by_potential, eigenvalue = self.estimate.factors.by_potential, self._saddle_eigenvalues[0]
-        return self.corrections.errors(self.path, eigenvalue, self.model.progress, by_potential)
+        factors, eigenvalue = self.estimate.factors, self._saddle_eigenvalues[0]
+        doubts = self.corrections.doubts(self.path, eigenvalue, self.model.progress)
+        return {layer: potential_effects(factors, one, self._beta) for layer, one in doubts.items()}
 
     def _stretch_errors(self) -> Array:
-        by_potential = self.estimate.factors.by_potential
+        factors = self.estimate.factors
         if self.stretch is None:
-            return np.zeros_like(by_potential)
-        return self.stretch.errors(self.path, self.model.correction, by_potential)
+            return np.zeros_like(factors.by_potential)
+        doubt = self.stretch.doubt(self.path, self.model.correction)
+        return potential_effects(factors, doubt, self._beta)
 
     @property
     def other_errors(self) -> Array | float:

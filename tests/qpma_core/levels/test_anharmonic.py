@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qpma_core.levels.anharmonic import AnharmonicStretch, ground_level, transferred_hydrogen
-from qpma_core.rates.vtst import path_factors
+from qpma_core.rates.vtst import path_factors, potential_effects
 from qpma_core.sampling.requests import StretchScan
 from qpma_core.units import AMU, BOLTZMANN, HARTREE_IN_KCAL
 from tests.support import leps
@@ -37,6 +37,15 @@ def test_the_level_of_a_morse_well(depth):
 def test_a_well_that_holds_no_level_gives_the_top_of_its_barrier():
     cubic = 0.05 * GRID**2 - 0.2 * GRID**3  # its top is 4·a³/(27·b²)
     assert ground_level(cubic, GRID, AMU) == pytest.approx(4 * 0.05**3 / (27 * 0.2**2), rel=1e-3)
+
+
+def test_a_well_that_vanishes_leaves_its_shoulder_and_not_the_slope_beyond():
+    """A higher level can tilt the well away. It does so at a tilt of a²/3b, where x = a/3b."""
+    a, b = 0.05, 0.2
+    shoulder = -(a**3) / (27 * b**2)
+    for tilt in (0.99, 1.01):
+        potential = a * GRID**2 - b * GRID**3 - tilt * a**2 / (3 * b) * GRID
+        assert ground_level(potential, GRID, AMU) == pytest.approx(shoulder, rel=0.05)
 
 
 def test_only_the_bridging_hydrogen_is_transferred():
@@ -70,12 +79,22 @@ def test_four_energies_give_the_level_of_the_whole_cut(s, heavier):
 def test_the_learner_scans_until_the_rate_is_that_of_a_scan_at_every_point():
     learner = learner_on(PATH, anharmonic_stretch=True)
     batches = finish(learner)
-    assert 2 <= sum(isinstance(asked[0], StretchScan) for asked, _ in batches) <= 12
+    assert 2 <= sum(isinstance(asked[0], StretchScan) for asked, _ in batches) < len(PATH.s) / 4
     sparse, stated = learner.estimate.log_rate, learner.errors.anharmonicity
     done = {scan.s for scan in learner.stretch.scans}
     rest = [point for point in range(len(PATH.s)) if PATH.s[point] not in done]
     learner.tell([scanned(learner.stretch, point).scans[-1] for point in rest])
     assert (np.abs(sparse - learner.estimate.log_rate) < stated).all()
+
+
+def test_a_doubt_away_from_the_bottleneck_counts_if_it_could_make_another():
+    """The second hump is 1 millihartree lower, and might be 3 higher. Tunnelling is negligible."""
+    s, beta = np.linspace(-40, 40, 161), np.array([1 / (BOLTZMANN * 300)])
+    humps = 0.02 / np.cosh((s + 20) / 4) ** 2 + 0.019 / np.cosh((s - 20) / 4) ** 2
+    factors = path_factors(s, humps, np.full((161, 1), 0.01), np.array([300.0]), floor=0.0)
+    effects = potential_effects(factors, 0.003 * (s > 0), beta)
+    assert effects.sum() == pytest.approx(0.002 * beta[0], rel=0.05)
+    assert s[effects.argmax()] == 20
 
 
 def test_a_constant_anharmonicity_is_a_boltzmann_factor_on_the_variational_rate():
