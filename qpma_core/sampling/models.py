@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from qpma_core.path.curve import every_other
 from qpma_core.rates import partition
-from qpma_core.rates.grid import SUBDIVISIONS, fine_grid
+from qpma_core.rates.grid import SUBDIVISIONS, fine_grid, refined
 from qpma_core.rates.microcanonical import microcanonical_factors
 from qpma_core.rates.reach import (
     Profile,
@@ -241,7 +241,7 @@ class PathModel:
             effective_mass=mass,
             threshold=tunnelling_threshold(potential, conditions.levels),
             ladder=conditions.ladder,
-            fine_energies=CubicSpline(s, energies)(fine_grid(s)) if self._smooth else None,
+            fine_energies=self._fine_energies(points),
             anharmonicity=self.anharmonicity[points],
         )
 
@@ -254,6 +254,17 @@ class PathModel:
             log_zct=factors.log_zct + missing(None),
             log_sct=None if factors.log_sct is None else factors.log_sct + missing(mass),
         )
+
+    def _fine_energies(self, points: Array | slice) -> Array:
+        """The energies between these points, with the anharmonicity that leaving out others loses.
+
+        The anharmonicity has an error of its own, and its sharp fall is no sign of a long step.
+        """
+        s, energies, added = self.s[points], self.energies[points], self.anharmonicity
+        fine = fine_grid(s)
+        between = CubicSpline(s, energies)(fine) if self._smooth else refined(s, energies)
+        whole = np.interp(fine, fine_grid(self.s), refined(self.s, added))
+        return between + whole - refined(s, added[points])
 
     def _assess(self, completed: CompletedPath) -> RateEstimate:
         """The rate step on a completed path, with the error that the completion leaves."""
