@@ -3,11 +3,12 @@
 There are two layers, each known at a few values of s and interpolated between them:
 
 - "shape" is a cheap high level less the path's own level. It is sampled along the whole path.
-- "best" is the best level less that cheap one. It is small and smooth, so it is sampled only at
+- "best" is the best level less that cheap one. It is small and costly, so it is sampled only at
   the saddle, at the two sides (s = ±∞), and wherever else the rate depends on it.
 
 The interpolation is that of `qpma_core.rates.dual_level`. Its error is taken from a second opinion:
-a spline through the same values, over the change in bond orders instead of s.
+a spline through the same values, over the change in bond orders instead of s. With so few values
+as "best" has, the two can agree and both be wrong, so its error also grows away from its points.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,7 +20,7 @@ from scipy.interpolate import CubicSpline
 
 from qpma_core.path.curve import ReactionPath
 from qpma_core.rates.dual_level import energy_correction, points_to_correct
-from qpma_core.units import Array
+from qpma_core.units import HARTREE_IN_KCAL, Array
 
 Layer: TypeAlias = Literal["shape", "best"]
 #: The known values of each layer, in hartree, by s.
@@ -27,6 +28,11 @@ Known: TypeAlias = Mapping[Layer, Mapping[float, float]]
 
 _SIDES_BEYOND = 0.15  # how far past the path's ends the sides lie, as a share of its length
 _HELPS_WITHIN = 0.175  # bohr·√amu: a new value removes the error about this far around it
+
+# How far "best" strays from its interpolation, for each bohr·√amu from the nearest known point and
+# for each from the next nearest; and at the most. It is what the measured reactions' paths showed.
+_STRAYS = _STRAYS_MOST = 0.4 / HARTREE_IN_KCAL
+_FAR = 1.5  # bohr·√amu: a point further off than this tells nothing of the slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +79,10 @@ class PathCorrections:
         for layer in self.known:
             used = self._interpolated(layer, path, imaginary_eigenvalue)
             doubts[layer] = np.abs(self._by_progress(layer, path, progress) - used)
+        if "best" in self.known:
+            distances = np.sort(np.abs(path.s[:, None] - [*self.known["best"], np.inf]), axis=1)
+            strays = _STRAYS * distances[:, 0] * np.minimum(distances[:, 1], _FAR)
+            doubts["best"] = np.maximum(doubts["best"], np.minimum(strays, _STRAYS_MOST))
         return doubts
 
     def next_point(

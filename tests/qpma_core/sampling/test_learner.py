@@ -109,6 +109,27 @@ def test_a_higher_levels_energies_correct_the_whole_path():
     assert learner.model.energies - LONG.energies == pytest.approx(exact, abs=0.03 * np.ptp(exact))
 
 
+def test_the_best_level_is_asked_for_on_the_path_though_the_saddle_and_the_sides_agree():
+    """A small basis can overbind the two molecules on their way in, and nowhere else."""
+
+    def best_less_shape(s):
+        return -8e-4 * np.sin(np.pi * np.clip(s / 2.4, -1, 0)) ** 2
+
+    known = {"shape": {0.0: 0.0}, "best": dict.fromkeys([-np.inf, 0.0, np.inf], 0.0)}
+    learner = learner_on(LONG, corrections=PathCorrections(known, 0, 4))
+
+    def energy(s):
+        return requests.EnergyCorrection(s, best_less_shape(s), "best")
+
+    while asked := learner.ask():
+        is_energy = isinstance(asked[0], requests.HighLevelEnergy)
+        learner.tell([energy(one.s) if is_energy else answer(learner, one) for one in asked])
+    sparse, stated = learner.estimate.log_rate, learner.errors.dual_level
+    learner.tell([energy(float(s)) for s in LONG.s])
+    assert (np.abs(sparse - learner.estimate.log_rate) < stated).all()
+    assert stated.max() < np.log1p(learner.settings.tolerance)
+
+
 def test_it_refuses_what_is_no_answer():
     learner = learner_on(LONG)
     with pytest.raises(TypeError, match="HessianAt is no answer"):
