@@ -80,9 +80,7 @@ class PathCorrections:
             used = self._interpolated(layer, path, imaginary_eigenvalue)
             doubts[layer] = np.abs(self._by_progress(layer, path, progress) - used)
         if "best" in self.known:
-            distances = np.sort(np.abs(path.s[:, None] - [*self.known["best"], np.inf]), axis=1)
-            strays = _STRAYS * distances[:, 0] * np.minimum(distances[:, 1], _FAR)
-            doubts["best"] = np.maximum(doubts["best"], np.minimum(strays, _STRAYS_MOST))
+            doubts["best"] = np.maximum(doubts["best"], _strays(path.s, self.known["best"]))
         return doubts
 
     def next_point(
@@ -118,6 +116,15 @@ class PathCorrections:
             return np.full(len(progress), values[0])
         spline = CubicSpline(knots, values[first], bc_type="natural")
         return spline(np.clip(progress, knots[0], knots[-1]))
+
+
+def _strays(s: Array, known: Mapping[float, float]) -> Array:
+    """How far a layer may be from what its few values suggest, at each s."""
+    distances = np.sort(np.abs(s[:, None] - [*known, np.inf]), axis=1)
+    most = _STRAYS_MOST
+    if np.isfinite(list(known)).sum() > 1:  # a point on the path has shown how much it varies
+        most = min(most, np.ptp(list(known.values())) / 2)
+    return np.minimum(_STRAYS * distances[:, 0] * np.minimum(distances[:, 1], _FAR), most)
 
 
 def most_needed(s: Array, errors: Array, known_s: Sequence[float], allowed: float) -> int | None:

@@ -85,7 +85,7 @@ def _roughly_minimised(
         found = zip(searches, run_searches(driver, list(searches.values())), strict=True)
         return {end: end.minimised(one.molecule, one.energy) for end, one in found}
 
-    done = {}
+    done: dict[PathEnd, PathEnd] = {}
     if suffices:
         descents: dict[PathEnd, Search] = {end: EndSearch.of(end.search) for end in ends}
         for end, number in ends.items():
