@@ -30,8 +30,8 @@ _SIDES_BEYOND = 0.15  # how far past the path's ends the sides lie, as a share o
 _HELPS_WITHIN = 0.175  # bohr·√amu: a new value removes the error about this far around it
 
 # How far "best" strays from its interpolation, for each bohr·√amu from the nearest known point and
-# for each from the next nearest; and at the most. It is what the measured reactions' paths showed.
-_STRAYS = _STRAYS_MOST = 0.4 / HARTREE_IN_KCAL
+# for each from the next nearest; and at the most. It is typical of the measured reactions.
+_STRAYS = _STRAYS_MOST = 0.27 / HARTREE_IN_KCAL
 _FAR = 1.5  # bohr·√amu: a point further off than this tells nothing of the slope
 
 
