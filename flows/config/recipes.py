@@ -91,7 +91,7 @@ _DFT = _pyscf(method="M06-2X", basis=_def2("TZV"), grid=[75, 302], density_fit=T
 
 def _on_the_dft_path(description: str, barrier_error: float, dual_level: Table) -> Recipe:
     """Beside such a level's own error, a numerical one of 15% is small."""
-    dual_level = dual_level | {"points": 2, "further_points": 4}
+    dual_level = dual_level | {"points": 2, "further_points": 6}
     return Recipe(description, barrier_error, _PATH, dual_level, _PATH_SCALE, tolerance=0.15)
 
 
