@@ -30,6 +30,8 @@ _MORSE_RANGE = 1.0  # per bohr: the scan is a polynomial in 1 − exp(−ax), as
 # (Alecu, Zheng, Zhao and Truhlar, J. Chem. Theory Comput. 6, 2872, 2010).
 _ORDINARY = 0.986
 
+_ALMOST_THE_PATH = (0.75, 0.92)  # overlaps of the stretch with the tangent: not yet, and wholly
+
 _HYDROGEN_RADIUS = 0.75  # bohr; no other element's covalent radius but helium's is as small
 _BRIDGE = 1.45  # bohr: the most that the longer of the two bonds exceeds the covalent radii by
 _LEAST_CHANGE = 0.05  # of the shorter bond along the path, as a share of the longer one's
@@ -70,15 +72,21 @@ class AnharmonicStretch:
         return replace(self, scans=(*self.scans, scan))
 
     def scan_at(self, path: ReactionPath, point: int) -> StretchScan:
-        """The scan to make there: the stronger bond's stretch, made orthogonal to the path."""
-        x, root = path.coordinates[point], root_masses(path.masses)
+        """The scan to make there: the stronger bond's stretch, made orthogonal to the path.
+
+        Taking away its part along the tangent leaves nearly the normal mode. But where the path is
+        almost that stretch, what is left would be mostly bends. There only the tangent's part in
+        the two bonds is taken away, which leaves their symmetric stretch.
+        """
+        x, tangent, root = path.coordinates[point], path.tangents[point], root_masses(path.masses)
         lengths, gradients = _bonds(x, self.atoms)
         stronger = np.argmin(lengths - self.radii[[self.atoms[0], self.atoms[2]]])
         stretches = gradients / root
         plane = np.linalg.qr(stretches.T)[0]
-        along = plane @ (plane.T @ path.tangents[point])  # the tangent's part in the two bonds
-        stretch = stretches[stronger]
-        direction = (stretch - along * (stretch @ along) / (along @ along + 1e-3)) / root
+        stretch = stretches[stronger] / np.linalg.norm(stretches[stronger])
+        to_bonds = np.interp(abs(stretch @ tangent), _ALMOST_THE_PATH, (0.0, 1.0))
+        away = tangent + to_bonds * (plane @ (plane.T @ tangent) - tangent)
+        direction = (stretch - away * (stretch @ tangent) / (away @ tangent + 1e-3)) / root
         direction /= np.abs(gradients @ direction).max()
         slope = float(path.gradients[point] @ direction)
         return StretchScan(float(path.s[point]), x, direction, slope)
