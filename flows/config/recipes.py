@@ -105,7 +105,7 @@ RECIPES: dict[LevelName, Recipe] = {
     ),
     "accurate": _on_the_dft_path(
         "CCSD(T)/def2-QZVPPD with MP2 at the basis-set limit",
-        0.5,
+        0.53,
         {"terms": _ACCURATE, "shape": _SHAPE},
     ),
 }

@@ -20,7 +20,7 @@ _HESSIANS = 4  # on a path
 _PATH = 35  # gradients along a path
 _SEARCH = 15  # gradients of one optimisation
 _BETWEEN = 150  # gradients of a search from both ends
-_STRETCH = 20  # energies in the scans of a hydrogen's stretch, on a path
+_STRETCH = 30  # energies in the scans of a hydrogen's stretch, on a path
 _LOW, _HIGH = 0.5, 2.0  # the range, relative to the typical figure
 
 
@@ -58,7 +58,7 @@ def typical_calls(config: Config, given: GivenReaction) -> Calls:
     if dual is None or not dual.computes:
         return Calls(hessians, gradients, energies, 0, 0)
     shape = searches + (2 * dual.points + dual.further_points / 2) * paths
-    return Calls(hessians, gradients, energies, shape, 2 + paths if dual.shape else 0)
+    return Calls(hessians, gradients, energies, shape, 2 + 2 * paths if dual.shape else 0)
 
 
 def calls_text(config: Config, given: GivenReaction) -> str:
