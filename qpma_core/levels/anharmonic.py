@@ -115,12 +115,14 @@ class AnharmonicStretch:
 
     def next_point(self, path: ReactionPath, errors: Array, allowed: float) -> int | None:
         """Where to scan next, while the `errors` add up to more than `allowed`."""
+        if len(self.scans) >= _MOST_SCANS:
+            return None
+        if len(self.scans) < _FEWEST_SCANS:
+            allowed = 0.0
         done = [scan.s for scan in self.scans]
         if self.symmetric:
             done += list(path.s[path.s < 0])
-        if len(self.scans) >= _MOST_SCANS:
-            return None
-        return most_needed(path.s, errors, done, allowed * (len(self.scans) >= _FEWEST_SCANS))
+        return most_needed(path.s, errors, done, allowed)
 
     def _widths(self, path: ReactionPath) -> Array:
         """The path's length up to each point, in widths. Most of the correction's change lies in

@@ -47,7 +47,9 @@ def is_coming_apart(before: Array, after: Array, radii: Array) -> bool:
     has_grown = _distances(after) > _distances(before)
     for bond, excess in _excess(after, radii).items():
         is_inside = any(set(bond) <= set(piece) for piece in pieces)
-        if _is_partial(bond, excess, radii) if is_inside else not has_grown[bond]:
+        if is_inside and _is_partial(bond, excess, radii):
+            return False
+        if not is_inside and not has_grown[bond]:
             return False
     return len(pieces) > 1
 

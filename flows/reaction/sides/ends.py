@@ -90,9 +90,10 @@ def _roughly_minimised(
         descents: dict[PathEnd, Search] = {end: EndSearch.of(end.search) for end in ends}
         for end, number in ends.items():
             # What was computed after a finished descent starts from that one's geometry.
-            if not driver.answer_one(IsFinished(Optimise(descents[end]))):
-                parted = _parted(path, number, end)
-                done |= {end: parted} if parted and suffices(parted) else {}
+            if driver.answer_one(IsFinished(Optimise(descents[end]))):
+                continue
+            if (parted := _parted(path, number, end)) and suffices(parted):
+                done[end] = parted
         in_sight = reached({end: descents[end] for end in ends if end not in done})
         done |= {end: new for end, new in in_sight.items() if suffices(new)}
     done |= reached({end: replace(end.search, loose=True) for end in ends if end not in done})
@@ -104,13 +105,12 @@ def _parted(path: SaddlePath, number: int, end: PathEnd) -> PathEnd | None:
     if len(end.pieces) == 1:
         return None
     saddle = path.saddle.molecule
+    radii = covalent_radii(saddle.numbers)
     before, last = (-2, -1) if number else (1, 0)
     for curve in islice(path.growing_at(number), 1 + _MOST_STRETCHES):
         geometries = curve.coordinates[before], curve.coordinates[last]
         parted = end.minimised(saddle.at(geometries[1]), float(curve.energies[last]))
-        if parted.bonds == end.bonds and is_coming_apart(
-            *geometries, covalent_radii(saddle.numbers)
-        ):
+        if parted.bonds == end.bonds and is_coming_apart(*geometries, radii):
             return parted
     return None
 
