@@ -13,9 +13,9 @@ from pyscf import dft
 
 from qpma_core.units import Array
 
-_BLOCK = 448  # grid points whose values are worked on together, so that they stay in the cache
+BLOCK = 448  # grid points whose values are worked on together, so that they stay in the cache
 _SHARE_OF_MEMORY = 0.4
-_VARIABLES = {"GGA": 4, "MGGA": 5}  # the density, its gradient, and the kinetic energy density
+VARIABLES = {"GGA": 4, "MGGA": 5}  # the density, its gradient, and the kinetic energy density
 
 
 class KeptQuadrature(dft.numint.NumInt):
@@ -37,11 +37,11 @@ class KeptQuadrature(dft.numint.NumInt):
 
     def _serves(self, mol: Any, grids: Any, xc: str) -> bool:
         megabytes = 4 * 8 * mol.nao * grids.weights.size / 1e6
-        return self._xc_type(xc) in _VARIABLES and megabytes < _SHARE_OF_MEMORY * mol.max_memory
+        return self._xc_type(xc) in VARIABLES and megabytes < _SHARE_OF_MEMORY * mol.max_memory
 
     def _blocks(self, mol: Any, grids: Any) -> Iterator[tuple[slice, Array]]:
-        starts = range(0, grids.weights.size, _BLOCK)
-        places = [slice(start, start + _BLOCK) for start in starts]
+        starts = range(0, grids.weights.size, BLOCK)
+        places = [slice(start, start + BLOCK) for start in starts]
         if self._points is not grids.coords:
             values = (self.eval_ao(mol, grids.coords[place], deriv=1) for place in places)
             self._points, self._values = grids.coords, [one.transpose(0, 2, 1) for one in values]
@@ -52,21 +52,14 @@ class KeptQuadrature(dft.numint.NumInt):
     ) -> tuple[Array, float, Array]:
         """The electrons, the exchange–correlation energy and its potential, for each spin."""
         kind, spins = self._xc_type(xc), len(densities)
-        rho = np.empty((spins, _VARIABLES[kind], grids.weights.size))
-        natural = [_natural_orbitals(density) for density in densities]
+        rho = np.empty((spins, VARIABLES[kind], grids.weights.size))
+        natural = [natural_orbitals(density) for density in densities]
         for place, values in self._blocks(mol, grids):
             for spin, (occupations, orbitals) in enumerate(natural):
-                on_grid = orbitals @ values
-                weighted = occupations[:, None] * on_grid[0]
-                rho[spin, :4, place] = np.einsum("xig,ig->xg", on_grid, weighted)
-                if kind == "MGGA":
-                    rho[spin, 4, place] = occupations @ (on_grid[1:] ** 2).sum(axis=0) / 2
-        rho[:, 1:4] *= 2
+                rho[spin, :, place] = density_variables(occupations, orbitals @ values, kind)
 
-        by_electron, slopes = self.eval_xc_eff(xc, rho if spins == 2 else rho[0], 1, xctype=kind)[
-            :2
-        ]
-        weights = slopes.reshape(rho.shape) * grids.weights
+        by_electron, slopes = functional_slopes(self, xc, rho)
+        weights = slopes * grids.weights
         weights[:, 0] /= 2  # since the transpose is added
         halves = np.zeros((spins, mol.nao, mol.nao))
         for place, values in self._blocks(mol, grids):
@@ -81,8 +74,24 @@ class KeptQuadrature(dft.numint.NumInt):
         return electrons.sum(axis=1), energy, halves + halves.transpose(0, 2, 1)
 
 
-def _natural_orbitals(density: Array) -> tuple[Array, Array]:
+def natural_orbitals(density: Array) -> tuple[Array, Array]:
     """A density matrix as occupations and orbitals (in rows), of which there are usually few."""
     occupations, orbitals = np.linalg.eigh(density)
     occupied = np.abs(occupations) > 1e-13
     return occupations[occupied], np.ascontiguousarray(orbitals[:, occupied].T)
+
+
+def density_variables(occupations: Array, on_grid: Array, kind: str) -> Array:
+    """What a functional depends on, from the orbitals' (value and slopes, orbitals, points)."""
+    rho = np.empty((VARIABLES[kind], on_grid.shape[-1]))
+    rho[:4] = np.einsum("xig,ig->xg", on_grid, occupations[:, None] * on_grid[0])
+    rho[1:4] *= 2
+    if kind == "MGGA":
+        rho[4] = occupations @ (on_grid[1:] ** 2).sum(axis=0) / 2
+    return rho
+
+
+def functional_slopes(integrator: Any, xc: str, rho: Array) -> tuple[Array, Array]:
+    """The energy of an electron, and the energy's slope in `rho` (spins, variables, points)."""
+    found = integrator.eval_xc_eff(xc, rho if len(rho) == 2 else rho[0], 1)
+    return found[0], found[1].reshape(rho.shape)

@@ -13,6 +13,7 @@ from adapters.engines.pyscf.correlation import correlate
 from adapters.engines.pyscf.dispersion import dispersion
 from adapters.engines.pyscf.fields import mean_field, refine, rough_field
 from adapters.engines.pyscf.functional import check_with_pyscf, functional
+from adapters.engines.pyscf.gradient import nuclear_gradient
 from adapters.engines.pyscf.hessian import analytic_hessian, by_differences
 from adapters.engines.pyscf.options import CORRELATED, PyscfOptions
 from adapters.engines.pyscf.state import (
@@ -145,10 +146,7 @@ class PyscfEngine:
         if mol.natm == 1:
             zeros = np.zeros((3, 3)) if quantity == "hessian" else None
             return replace(result, gradient=np.zeros((1, 3)), hessian=zeros)
-        gradients = solver.nuc_grad_method()
-        if options.is_dft:
-            gradients.grid_response = True  # so that it is the derivative of the energy
-        result = replace(result, gradient=np.array(gradients.kernel()))
+        result = replace(result, gradient=nuclear_gradient(solver))
         if quantity == "gradient":
             return result
 

@@ -6,6 +6,7 @@ from pyscf import cc, dft, gto, scf
 
 from adapters.engines.build import build_engine
 from adapters.engines.pyscf.acceleration import History
+from adapters.engines.pyscf.gradient import nuclear_gradient
 from adapters.engines.pyscf.quadrature import KeptQuadrature
 from adapters.engines.pyscf.triples import open_shell_triples
 from adapters.engines.settings import engine_settings
@@ -42,6 +43,17 @@ def test_kept_quadrature_equals_pyscfs(functional, molecule):
     assert field._numint._points is field.grids.coords
     assert found.exc == pytest.approx(expected.exc, abs=1e-10)
     assert np.asarray(found) == pytest.approx(np.asarray(expected), abs=1e-10)
+
+
+@pytest.mark.parametrize("functional", ["mpw1k", "m06-2x", "cam-b3lyp", "pbe", "svwn"])
+@pytest.mark.parametrize("molecule", [AMINO, WATER])
+@pytest.mark.parametrize("fitted", [False, True])
+def test_the_gradient_equals_pyscfs_with_a_moving_grid(functional, molecule, fitted):
+    field = dft.KS(as_mol(molecule), xc=functional)
+    field.grids.level = 0
+    field = (field.density_fit() if fitted else field).run(conv_tol=1e-6)
+    expected = field.nuc_grad_method().set(grid_response=True).kernel()
+    assert nuclear_gradient(field) == pytest.approx(expected, abs=1e-10)
 
 
 def test_the_history_shortens_the_scf_and_leaves_its_solution():
