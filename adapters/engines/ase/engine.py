@@ -33,7 +33,8 @@ from qpma_core.units import Array
 _SERIAL_BELOW = 100  # atoms; for fewer, tblite's threads cost more than they gain
 _STATELESS = {*builtin, *(f"ase.calculators.{name}" for name in builtin)}
 # tblite's SCF is tried again with these, which change how it converges and not to what.
-_GENTLER_MIXING = {"mixer_damping": 0.1, "max_iterations": 400}
+# For an SCF of tblite that has failed. A short memory converges as often, and is far faster.
+_GENTLER_MIXING = {"mixer_damping": 0.1, "mixer_memory": 30, "max_iterations": 400}
 _BAD_SETUP = (ase_errors.CalculatorSetupError, ase_errors.PropertyNotImplementedError)
 _WILL_NOT_PASS = (ase_errors.SCFError, FileNotFoundError, PermissionError)
 _COARSE = 1e-5  # hartree between neighbouring energies: 1% in a rate at room temperature

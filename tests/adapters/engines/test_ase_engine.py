@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from adapters.engines.build import build_engine
 from adapters.engines.settings import AseSettings, engine_settings
 from adapters.errors import EngineError, InputError, TransientEngineError
+from qpma_core.molecules.molecule import Molecule
 from tests.support.engines import CATION, HYDROGEN, TRIPLET, WATER, needs
 
 # Each of these gives the energy 10·charge + multiplicity, in hartree, as far as it knows them.
@@ -228,6 +229,13 @@ def test_an_unconverged_scf_is_an_error(tmp_path):
     engine = build_engine(engine_settings(options={"max_iterations": 2}), tmp_path)
     with pytest.raises(EngineError, match="not converged"):
         engine.compute(WATER, "gradient")
+
+
+def test_an_scf_that_fails_with_tblites_own_mixing_is_converged_with_a_gentler_one(tmp_path):
+    """A triplet oxygen atom far from H₂, along each axis in turn."""
+    engine = build_engine(engine_settings(options={"spin_polarization": 1.0}), tmp_path)
+    turned = [Molecule((8, 1, 1), np.outer([0, 21.338, 20], axis), 0, 3) for axis in np.eye(3)]
+    assert np.ptp([engine.compute(one, "energy").energy for one in turned]) < 1e-6
 
 
 @pytest.mark.parametrize("threads", [None, 3])
