@@ -87,8 +87,8 @@ class PathCorrections:
         self, path: ReactionPath, errors: Mapping[Layer, Array], allowed: float
     ) -> tuple[Layer, int] | None:
         """Where one more value would do most, for a layer whose `errors` are above `allowed`."""
-        for layer, values in self.known.items():
-            first = 1 + 2 * self.points if layer == "shape" else 1
+        for layer in errors:
+            values, first = self.known[layer], 1 + 2 * self.points if layer == "shape" else 1
             if np.isfinite(list(values)).sum() < first + self.further_points:
                 point = most_needed(path.s, errors[layer], list(values), allowed)
                 if point is not None:

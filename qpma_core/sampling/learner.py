@@ -50,6 +50,7 @@ _MARGIN = 1.5  # on the gap between two interpolations, since the truth may lie 
 _LCT_LENGTH_SHARE = 0.15  # for each end: what longer straight tunnelling paths may still add
 _LCT_SHARE = 1 / 3  # it is small because an energy is far cheaper than a Hessian
 _CORRECTION_SHARE = 0.45  # for each layer of a higher level, and for the anharmonic stretch
+_NEARLY_STABLE = 2.0  # for the error from sampling
 _LEAST_PROBING_SHARE = 0.35  # with less left for the probes, another Hessian is the cheaper cure
 
 # Energies off the path. A tighter tolerance is allowed more of them, up to five times as many.
@@ -197,7 +198,8 @@ class PathLearner:
     def _further_corrections(self) -> list[StretchScan] | list[HighLevelEnergy]:
         """One more scan or single point, if an interpolation takes more than its share of error.
 
-        The scans come first, because they move the bottleneck.
+        The scans come first, because they move the bottleneck. The best energies can cost many
+        Hessians each, and wait until it is clear where the rate needs them.
         """
         allowed, path = _CORRECTION_SHARE * np.log1p(self.settings.tolerance), self.path
         if self.stretch is not None and len(self.sampled_s) > 1:
@@ -205,7 +207,10 @@ class PathLearner:
             if point is not None:
                 return [self.stretch.scan_at(path, point)]
         if self.corrections.further_points and len(self.sampled_s) >= FEWEST:
-            found = self.corrections.next_point(path, self._high_level_errors(), allowed)
+            errors = self._high_level_errors()
+            if not self._is_nearly_stable:
+                errors.pop("best", None)
+            found = self.corrections.next_point(path, errors, allowed)
             if found is not None:
                 layer, point = found
                 return [HighLevelEnergy(float(path.s[point]), point, layer)]
@@ -472,6 +477,12 @@ class PathLearner:
             stretch=self.stretch,
             muomt=settings.muomt,
         )
+
+    @property
+    def _is_nearly_stable(self) -> bool:
+        error, allowed = self.estimate.error, _NEARLY_STABLE * np.log1p(self.settings.tolerance)
+        is_small = error is not None and error.max() <= allowed
+        return bool(is_small or self.sampler.is_done(self.other_errors))
 
     @property
     def _is_dense(self) -> bool:

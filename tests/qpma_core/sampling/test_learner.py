@@ -130,6 +130,14 @@ def test_the_best_level_is_asked_for_on_the_path_though_the_saddle_and_the_sides
     assert stated.max() < np.log1p(learner.settings.tolerance)
 
 
+def test_the_best_level_waits_until_the_hessians_have_nearly_settled():
+    known = {"shape": {0.0: 0.0}, "best": {-np.inf: 8e-4, 0.0: 0.0, np.inf: 8e-4}}
+    learner = learner_on(LONG, corrections=PathCorrections(known, 0, 4), tolerance=0.005)
+    while not isinstance((asked := learner.ask())[0], requests.HighLevelEnergy):
+        learner.tell([answer(learner, request) for request in asked])
+    assert asked[0].layer == "best" and learner.estimate.error.max() < 2 * 0.005
+
+
 def test_it_refuses_what_is_no_answer():
     learner = learner_on(LONG)
     with pytest.raises(TypeError, match="HessianAt is no answer"):
