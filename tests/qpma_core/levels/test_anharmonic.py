@@ -1,6 +1,7 @@
 """The anharmonic stretch, against closed forms and against the LEPS surface itself."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -60,6 +61,36 @@ def test_the_scan_crosses_the_path_and_moves_no_centre_of_mass():
         moved = stretch.scan_at(PATH, point).direction * np.repeat(np.sqrt(PATH.masses), 3)
         assert abs(moved @ PATH.tangents[point]) < 2e-3 * np.linalg.norm(moved)
         assert np.sqrt(PATH.masses) @ moved.reshape(-1, 3) == pytest.approx(0, abs=1e-9)
+
+
+def test_where_the_path_also_bends_the_scan_is_the_stronger_bonds_normal_mode():
+    point, root = PATH.saddle - 4, np.repeat(np.sqrt(PATH.masses), 3)
+    tangents = PATH.tangents + 0.8 * np.array([1, 0, 0, -2, 0, 0, 0.7, 0, 0]) / 2.3
+    tangents /= np.linalg.norm(tangents, axis=1)[:, None]
+    bent = SimpleNamespace(**vars(PATH) | {"tangents": tangents})
+    across = np.eye(9) - np.outer(tangents[point], tangents[point])
+    bond = np.array([0, 0, -1, 0, 0, 1, 0, 0, 0]) / root
+    mode = np.linalg.eigh(across @ np.outer(bond, bond) @ across)[1][:, -1]
+    moved = AnharmonicStretch((0, 1, 2), RADII).scan_at(bent, point).direction * root
+    assert abs(moved @ mode) == pytest.approx(np.linalg.norm(moved), rel=1e-4)
+
+
+def test_three_scans_are_made_however_small_their_error_seems():
+    stretch, errors = AnharmonicStretch((0, 1, 2), RADII), np.full((1, len(PATH.s)), 1e-9)
+    while (point := stretch.next_point(PATH, errors, allowed=0.1)) is not None:
+        stretch = scanned(stretch, point)
+    assert len({scan.s for scan in stretch.scans}) == 3
+
+
+def test_a_sharp_fall_of_the_anharmonicity_is_not_taken_for_a_long_step(monkeypatch):
+    def spike(self, path, correction, masses):
+        return 0.003 * np.exp(-(((path.s + 0.05) / 0.04) ** 2))
+
+    monkeypatch.setattr(AnharmonicStretch, "along", spike)
+    harmonic, anharmonic = learner_on(PATH), learner_on(PATH, anharmonic_stretch=True)
+    finish(harmonic)
+    finish(anharmonic)
+    assert (anharmonic.errors.step < harmonic.errors.step + 0.01).all()
 
 
 @pytest.mark.parametrize("s", [-2.4, -0.6, -0.25, 0.0, 0.4])
