@@ -13,6 +13,7 @@ import argparse
 import json
 import resource
 import subprocess
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -22,25 +23,11 @@ from pyscf.data.elements import chemcore
 
 from benchmarks.levels.cost import timed_calls
 from benchmarks.levels.measured import measured_reactions
+from flows.config.recipes import RECIPES
+from flows.config.writing import toml_text
 
 REACTIONS = ("OH + H2", "H + CH4", "OH + CH4")
-DFT_ALONE = """
-model = "full"
-temperatures = {temperatures}
-[reaction]
-saddle = "saddle.xyz"
-multiplicity = {multiplicity}
-[engine]
-kind = "pyscf"
-[engine.options]
-method = "MPW1K"
-basis = "6-31+G**"
-grid = [50, 194]
-density_fit = true
-conv_tol = 1e-10
-[sampling]
-tolerance = 0.15
-"""
+STANDARD = RECIPES["standard"]
 
 
 def _mol(species: dict[str, Any], basis: Any) -> Any:
@@ -49,21 +36,22 @@ def _mol(species: dict[str, Any], basis: Any) -> Any:
 
 
 def _dft(species: dict[str, Any]) -> Any:
-    field = dft.KS(_mol(species, "6-31+G**"), xc="MPW1K").density_fit().set(conv_tol=1e-10)
-    field.grids.atom_grid = (50, 194)
-    return field
+    options = STANDARD.engine["options"]
+    field = dft.KS(_mol(species, options["basis"]["default"]), xc=options["method"]).density_fit()
+    field.grids.atom_grid = options["grid"]
+    return field.set(conv_tol=options["conv_tol"])
 
 
-def _correlated(species: dict[str, Any], size: str, coupled_cluster: bool) -> None:
-    mol = _mol(species, {"H": f"def2-{size}PP", "default": f"def2-{size}PPD"})
-    field = scf.HF(mol).density_fit().run(conv_tol=1e-8)
+def _correlated(species: dict[str, Any], options: dict[str, Any]) -> None:
+    mol, coupled_cluster = _mol(species, options["basis"]), options["method"] == "CCSD(T)"
+    field = scf.HF(mol).density_fit().run(conv_tol=options["conv_tol"])
     if mol.nelectron == 1:
         return
     field.with_df = df.DF(mol, df.make_auxbasis(mol, mp2fit=True))
     second_order = mp.MP2(field, frozen=chemcore(mol) or None)
     second_order.kernel(with_t2=coupled_cluster)
     if coupled_cluster:
-        frozen, orbitals = second_order.make_fno(thresh=1e-4)
+        frozen, orbitals = second_order.make_fno(thresh=options["natural_orbitals"])
         solver = cc.CCSD(field, frozen=frozen, mo_coeff=orbitals)
         solver.run(conv_tol=2e-6, conv_tol_normt=5e-4).ccsd_t()
 
@@ -78,19 +66,27 @@ def plain_pyscf_seconds(result: dict[str, Any], search: list[dict[str, Any]]) ->
         field = scanner.base if species is saddle else _dft(species).run()
         if len(species["symbols"]) > 1:
             field.Hessian().kernel()
-        _correlated(species, "QZV", coupled_cluster=False)
-        _correlated(species, "TZV", coupled_cluster=True)
+        for term in STANDARD.dual_level["terms"]:
+            _correlated(species, term["engine"]["options"])
     return time.process_time() - start
 
 
-def other_installation_seconds(command: Path, result: dict[str, Any], folder: Path) -> float:
+def other_installation_seconds(command: Path, result: dict[str, Any]) -> float:
     saddle = next(one for one in result["species"] if one["role"] == "saddle")
-    folder.mkdir(parents=True)
-    _mol(saddle, "sto-3g").tofile(str(folder / "saddle.xyz"))
-    (folder / "reaction.toml").write_text(DFT_ALONE.format(**result | saddle))
+    options = STANDARD.engine["options"]
+    config = {
+        "model": "full",
+        "temperatures": result["temperatures"],
+        "reaction": {"saddle": "saddle.xyz", "multiplicity": saddle["multiplicity"]},
+        "engine": {"kind": "pyscf", "options": options | {"basis": options["basis"]["default"]}},
+        "sampling": {"tolerance": STANDARD.tolerance},
+    }
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    arguments = [command.absolute(), "run", "reaction.toml", "--direct", "--out", "run"]
-    subprocess.run(arguments, cwd=folder, capture_output=True, check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        _mol(saddle, "sto-3g").tofile(f"{folder}/saddle.xyz")
+        Path(folder, "reaction.toml").write_text(toml_text(config, Path(folder)))
+        arguments = [command.absolute(), "run", "reaction.toml", "--direct", "--out", "run"]
+        subprocess.run(arguments, cwd=folder, capture_output=True, check=True)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
@@ -108,10 +104,8 @@ def main() -> None:
         search = [one for one in timed_calls(args.out, name) if one["stage"] == "saddle"]
         seconds = [result["seconds"], plain_pyscf_seconds(result, search)]
         if args.other:
-            seconds.append(
-                other_installation_seconds(args.other, result, args.out / "other" / name)
-            )
-        print(f"| {reaction.name} |", *(f"{one / 60:.1f} |" for one in seconds), flush=True)
+            seconds.append(other_installation_seconds(args.other, result))
+        print(f"| {reaction.name} |", *(f"{one / 60:.2f} |" for one in seconds), flush=True)
 
 
 if __name__ == "__main__":
