@@ -93,22 +93,30 @@ class CornerCutting:
 
     def share(self, beta: Array) -> Array:
         """How much of μOMT, at each temperature, comes from energies where LCT is the larger."""
+        return self._shares(beta).sum(axis=0)
+
+    def _shares(self, beta: Array) -> Array:
+        """The two parts of `share`, below the barrier's top and above it: (2, temperatures)."""
         if not self._channels:
-            return np.zeros(len(beta))
+            return np.zeros((2, len(beta)))
         both = np.maximum(self._log_probability, self._small)
         _, tunnelled, passed = self._average.terms(both, beta)
-        return (tunnelled + passed) @ (self._log_probability > self._small)
+        return np.array([tunnelled, passed]) @ (self._log_probability > self._small)
 
     def with_sensitivities(self, factors: PathFactors, beta: Array) -> PathFactors:
-        """`factors`, with the response of μOMT in place of that of SCT."""
-        share = self.share(beta)[:, None]
-        if share.max() < 1e-3:
+        """`factors`, with the response of μOMT in place of that of SCT.
+
+        Only the flux that tunnels feels the potential at the ends of the straight lines. What
+        passes over the barrier feels its top, whichever method has the larger probability.
+        """
+        tunnelled, passed = self._shares(beta)[..., None]
+        if (tunnelled + passed).max() < 1e-3:
             return factors
         by_lines = -beta[:, None] * self._sources(beta)
         return replace(
             factors,
-            by_potential=(1 - share) * factors.by_potential + share * by_lines,
-            by_mass=(1 - share) * factors.by_mass,
+            by_potential=(1 - tunnelled) * factors.by_potential + tunnelled * by_lines,
+            by_mass=(1 - tunnelled - passed) * factors.by_mass,
         )
 
     def _sources(self, beta: Array) -> Array:

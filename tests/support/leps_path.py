@@ -20,21 +20,22 @@ CONDITIONS = Conditions(np.array([300.0, 600.0]))
 
 
 @cache
-def _branch(sign, step):
+def _branch(sign, step, masses):
+    masses = np.array(masses)
     hessian = leps.hessian(SADDLE)
-    mode = sign * fixed_sign(normal_modes(SADDLE, hessian, MASSES)[1][:, 0])
-    weighted = mass_weighted(hessian, MASSES)
-    return start_branch(SADDLE, leps.leps(SADDLE)[0], weighted, mode, MASSES, RADII, step)
+    mode = sign * fixed_sign(normal_modes(SADDLE, hessian, masses)[1][:, 0])
+    weighted = mass_weighted(hessian, masses)
+    return start_branch(SADDLE, leps.leps(SADDLE)[0], weighted, mode, masses, RADII, step)
 
 
-def path_to(back, front, step=0.05):
+def path_to(back, front, step=0.05, masses=MASSES):
     """The path followed to these lengths on its two sides."""
-    counts = []
-    for sign, length in ((-1, back), (1, front)):
-        while points_to_reach(_branch(sign, step), length) is None:
-            advance(_branch(sign, step), leps.leps)
-        counts.append(points_to_reach(_branch(sign, step), length))
-    return joined(_branch(-1, step), _branch(1, step), tuple(counts))
+    branches, counts = [_branch(sign, step, tuple(masses)) for sign in (-1, 1)], []
+    for branch, length in zip(branches, (back, front), strict=True):
+        while points_to_reach(branch, length) is None:
+            advance(branch, leps.leps)
+        counts.append(points_to_reach(branch, length))
+    return joined(*branches, tuple(counts))
 
 
 def hessians(path, points):

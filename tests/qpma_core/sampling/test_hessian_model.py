@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from qpma_core import HessianModel, ReactionPath, kernel_side, qpma
+from qpma_core import Conditions, HessianModel, ReactionPath, kernel_side, qpma
+from qpma_core.rates.partition import inverse_temperatures
 from qpma_core.sampling.probing.posterior import Accuracy
 from tests.support.leps_path import CONDITIONS, MASSES, RADII, hessians, path_to
 
@@ -92,3 +93,19 @@ def test_a_probed_hessians_error_adds_to_the_completions_as_a_square(model):
     assert once.log_rate == pytest.approx(plain.log_rate, abs=1e-12)
     assert (once.error > plain.error).all()
     assert twice.error**2 - plain.error**2 == pytest.approx(4 * (once.error**2 - plain.error**2))
+
+
+def test_a_hot_rate_with_corner_cutting_feels_the_valleys_as_much_as_it_is_said_to():
+    """A light atom between two heavy ones. The expected response is a finite difference."""
+    path = path_to(3, 3, masses=[35.0, 1.0, 37.0])
+    conditions, every = Conditions(np.array([1000.0, 2000.0])), hessians(path, range(len(path.s)))
+
+    def estimate(added):
+        raised = replace(path, energies=path.energies + added)
+        return HessianModel(raised, RADII, conditions, muomt=True, correction=added).estimate(every)
+
+    in_valleys = 1e-4 * (1 - np.exp(-((path.s / 0.9) ** 4)))
+    expected = (estimate(in_valleys).log_rate - estimate(-in_valleys).log_rate) / 2
+    found = estimate(0 * in_valleys)
+    assert (found.corner.share(inverse_temperatures(conditions.temperatures)) > 0.5).all()
+    assert found.factors.by_potential @ in_valleys == pytest.approx(expected, rel=0.1)
