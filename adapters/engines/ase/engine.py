@@ -33,7 +33,7 @@ from qpma_core.units import Array
 _SERIAL_BELOW = 100  # atoms; for fewer, tblite's threads cost more than they gain
 _STATELESS = {*builtin, *(f"ase.calculators.{name}" for name in builtin)}
 # tblite's SCF is tried again with these, which change how it converges and not to what.
-# For an SCF of tblite that has failed. A short memory converges as often, and is far faster.
+# A short memory converges as often as a long one, and is far faster.
 _GENTLER_MIXING = {"mixer_damping": 0.1, "mixer_memory": 30, "max_iterations": 400}
 _BAD_SETUP = (ase_errors.CalculatorSetupError, ase_errors.PropertyNotImplementedError)
 _WILL_NOT_PASS = (ase_errors.SCFError, FileNotFoundError, PermissionError)
