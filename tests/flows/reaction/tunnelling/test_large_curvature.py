@@ -38,6 +38,14 @@ def chlorine(tmp_path_factory):
     return folder, reactions.run(folder, **muomt(folder))
 
 
+@pytest.fixture(scope="module")
+def every(chlorine, tmp_path_factory):
+    """The result with every Hessian, and a grid of energies off the path."""
+    folder = tmp_path_factory.mktemp("every")
+    shutil.copytree(chlorine[0] / "run", folder / "run")
+    return run(folder, **muomt(folder), sampling={"strategy": "dense"})
+
+
 def test_the_rate_is_polyrates_on_few_energies(chlorine):
     result = chlorine[1]
     assert result["best_method"] == "cvt_muomt" and not result["warnings"]
@@ -61,17 +69,15 @@ def test_a_second_run_computes_nothing_and_says_the_same(chlorine, tmp_path):
     ]
 
 
-def test_every_energy_and_hessian_changes_it_by_less_than_its_error(chlorine, tmp_path):
-    folder, few = chlorine
-    shutil.copytree(folder / "run", tmp_path / "run")
-    every = run(tmp_path, **muomt(tmp_path), sampling={"strategy": "dense"})
+def test_every_energy_and_hessian_changes_it_by_less_than_its_error(chlorine, every):
+    few = chlorine[1]
     assert every["cost"]["energies"] > 100
     assert (np.abs(best(few) / best(every) - 1) < few["total_errors"]).all()
 
 
-def test_sct_alone_warns_by_about_how_much_it_is_too_low(chlorine, tmp_path):
+def test_sct_alone_warns_by_about_how_much_it_is_too_low(every, tmp_path):
     result = run(tmp_path, **transfer(tmp_path), temperatures=TEMPERATURES)
-    assert best(result) == in_ratio(chlorine[1]["rates"]["cvt_sct"], rel=result["total_error"])
+    assert best(result) == in_ratio(every["rates"]["cvt_sct"], rel=result["total_error"])
     assert "off the path" not in result["engine_calls"] and "cvt_muomt" not in result["rates"]
     factor = float(
         re.search(r"too low, by about a factor of (\d+)", warning(result, "lct-left-out"))[1]
